@@ -1,0 +1,108 @@
+"""The exceptions that Loopwright raises, and the wording that they share."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+
+class Place(NamedTuple):
+    """A line of a diagram file, or of the Python program that built the diagram."""
+
+    file: str
+    line: int = 0
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}" if self.line else self.file
+
+
+class Mistake(NamedTuple):
+    """One thing wrong in the input: its cause with the likely mend, and where it stands."""
+
+    message: str
+    place: Place | None = None
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place else self.message
+
+
+class LoopwrightError(Exception):
+    """The base of every error that Loopwright raises on purpose."""
+
+
+class DiagramError(LoopwrightError, ValueError):
+    """Mistakes in the input: a diagram, a file, a setting or an argument. `mistakes` lists them."""
+
+    def __init__(self, message: str | Iterable[Mistake], place: Place | None = None) -> None:
+        self.mistakes = [Mistake(message, place)] if isinstance(message, str) else list(dict.fromkeys(message))
+        super().__init__(self.mistakes)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.mistakes))
+
+    def within(self, prefix: str, place: Place | None = None) -> DiagramError:
+        """The same mistakes, with `prefix` before each and at `place` unless they know a place of their own."""
+        return DiagramError(Mistake(prefix + each.message, each.place or place) for each in self.mistakes)
+
+
+class SimulationError(LoopwrightError, RuntimeError):
+    """A run that could not go on. `result` holds what was recorded until `time`; `block` names the cause."""
+
+    def __init__(self, message: str, time: float | None = None, block: str | None = None, result: Any = None) -> None:
+        super().__init__(message)
+        self.time, self.block, self.result = time, block, result
+
+
+class AnalysisError(LoopwrightError, RuntimeError):
+    """A sound diagram or model for which the analysis or design that was asked for has no answer."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` holds what was recorded until then."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class Mistakes:
+    """Gathers mistakes, so that one check can report them all."""
+
+    def __init__(self) -> None:
+        self.found: list[Mistake] = []
+
+    def add(self, message: str, place: Place | None = None) -> None:
+        self.found.append(Mistake(message, place))
+
+    @contextmanager
+    def gather(self, prefix: str = "", place: Place | None = None) -> Iterator[None]:
+        """Note a `DiagramError` raised inside, and go on after the `with` block."""
+        try:
+            yield
+        except DiagramError as error:
+            self.found += error.within(prefix, place).mistakes
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise DiagramError(sorted(self.found, key=lambda mistake: mistake.place or Place("")))
+
+
+def suggest(word: object, known: Iterable[str], kind: str = "choices") -> str:
+    """A sentence to follow a complaint about `word`: the nearest known name, or else a list of them."""
+    names = list(known)
+    folded = {name.casefold(): name for name in names}
+    if close := difflib.get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.6):
+        return f" Did you mean '{folded[close[0]]}'?"
+    if not names:
+        return f" There are no {kind}."
+    return f" The {kind} are {listed(names)}."
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """Names in quotes, as a sentence gives them."""
+    quoted = [f"'{name}'" for name in names]
+    if len(quoted) > most:
+        quoted[most:] = [f"{len(quoted) - most} more"]
+    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))

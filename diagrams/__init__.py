@@ -1,0 +1,1 @@
+"""The bundled diagrams, as YAML files."""
