@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from loopwright.analysis.text import table
 from loopwright.blocks.errors import DiagramError
 
 __all__ = ["Modes"]
@@ -60,13 +61,8 @@ class Modes:
 
     def __repr__(self) -> str:
         rows = zip(self.frequencies, self.gains, self.damping, strict=True)
-        return "\n".join(
-            [
-                f"{'Constrained' if self.constrained else 'Unconstrained'} modes",
-                f"{'rad/s':>12}{'gain':>14}{'damping':>14}",
-                *(f"{omega:12.6g}{gain:14.6g}{zeta:14.6g}" for omega, gain, zeta in rows),
-            ]
-        )
+        form = "Constrained" if self.constrained else "Unconstrained"
+        return f"{form} modes\n{table(['rad/s', 'gain', 'damping'], rows)}"
 
     def response(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
         """D(jω), the angle per torque/inertia, with the rigid mode. Both forms give the same."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from loopwright.analysis.text import Printed
 from loopwright.blocks.errors import AnalysisError, DiagramError
-from loopwright.solvers.plottable import Plottable
 
 __all__ = ["StepMetrics", "step_metrics"]
 
@@ -19,8 +19,8 @@ Floats = NDArray[np.float64]
 _LATEST_SETTLING = 0.9
 
 
-@dataclass(frozen=True, eq=False)
-class StepMetrics(Plottable):
+@dataclass(frozen=True, eq=False, repr=False)
+class StepMetrics(Printed):
     """What a step response did. Times count from the step, and are `inf` for what never happened.
 
     `overshoot` and `undershoot` are fractions of the change from `initial` to `final`.
@@ -37,8 +37,8 @@ class StepMetrics(Plottable):
     final: float
     steady_error: float | None
     band: float
-    t: Floats = field(repr=False)
-    y: Floats = field(repr=False)
+    t: Floats
+    y: Floats
 
     def __str__(self) -> str:
         rows = {
