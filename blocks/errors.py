@@ -33,7 +33,10 @@ class LoopwrightError(Exception):
 
 
 class DiagramError(LoopwrightError, ValueError):
-    """Mistakes in the input: a diagram, a file, a setting or an argument. `mistakes` lists them."""
+    """Mistakes in the input: a diagram, a file, a setting or an argument. `mistakes` lists them.
+
+    Inside a check, one with no mistakes stands for a failure that only follows from a mistake already noted.
+    """
 
     def __init__(self, message: str | Iterable[Mistake], place: Place | None = None) -> None:
         self.mistakes = [Mistake(message, place)] if isinstance(message, str) else list(dict.fromkeys(message))
@@ -72,9 +75,14 @@ class Mistakes:
 
     def __init__(self) -> None:
         self.found: list[Mistake] = []
+        self.failed = False
 
     def add(self, message: str, place: Place | None = None) -> None:
-        self.found.append(Mistake(message, place))
+        self.take(DiagramError(message, place))
+
+    def take(self, error: DiagramError) -> None:
+        self.found += error.mistakes
+        self.failed = True
 
     @contextmanager
     def gather(self, prefix: str = "", place: Place | None = None) -> Iterator[None]:
@@ -82,10 +90,10 @@ class Mistakes:
         try:
             yield
         except DiagramError as error:
-            self.found += error.within(prefix, place).mistakes
+            self.take(error.within(prefix, place))
 
     def raise_any(self) -> None:
-        if self.found:
+        if self.failed:
             raise DiagramError(sorted(self.found, key=lambda mistake: mistake.place or Place("")))
 
 

@@ -1,0 +1,73 @@
+"""Dry friction with a true stuck mode."""
+
+from __future__ import annotations
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.functions import sign, where
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import Vector, param
+from loopwright.blocks.signal import Signal
+
+
+def _breakaway(coulomb: Vector, breakaway: Vector | None) -> Vector:
+    if breakaway is not None and (breakaway < coulomb).any():
+        raise DiagramError("'breakaway' must not be below 'coulomb'.")
+    return coulomb if breakaway is None else breakaway
+
+
+class StickSlip(Block):
+    """An inertia with dry friction: inertia·d(rate)/dt = u - coulomb·sign(rate) - viscous·rate.
+
+    At rest it stays exactly still until the torque u exceeds `breakaway`.
+    """
+
+    inertia: Vector = param("moment of inertia, or mass", above=0)
+    coulomb: Vector = param("friction while sliding", at_least=0)
+    breakaway: Vector | None = param("friction to overcome from rest; `coulomb` if not given", default=None)
+    viscous: Vector = param("friction for each unit of rate", default=0.0, at_least=0)
+    initial_angle: Vector = param("angle at the start", default=0.0)
+    initial_rate: Vector = param("rate at the start", default=0.0)
+    outputs = ("angle", "rate")
+
+    def equations(self, model: Model, u: Signal) -> tuple[Signal, Signal]:
+        excess = abs(u) - (breakaway := _breakaway(self.coulomb, self.breakaway))
+        every = excess + self.inertia + self.viscous + self.initial_angle + self.initial_rate
+        angle = model.state(self.initial_angle, like=every, name="angle")
+        rate = model.state(self.initial_rate, like=every, name="rate")
+        way = model.memory((self.initial_rate > 0) * 1.0 - (self.initial_rate < 0), like=every, name="way")
+        model.derivative(angle, where(way, rate, 0))
+        model.derivative(rate, where(way, (u - way * self.coulomb - rate * self.viscous) / self.inertia, 0))
+        halted = way * rate < 0
+        model.whenever(halted & model.now(excess > 0), {rate: 0, way: sign(u)}, "reverses")
+        model.whenever(halted, {rate: 0, way: 0}, "sticks")
+        for side in (1, -1):
+            model.whenever(where(way, -1, side * u - breakaway) > 0, {way: side}, "breaks away")
+        return angle, rate
+
+
+class DryFriction(Block):
+    """Stick-slip friction between two moving bodies: their relative rate in, the friction torque out.
+
+    Subtract the torque from the body whose rate counts positive in u, and add it to the other. While they slide it is
+    coulomb·sign(u) + viscous·u. While they are stuck it is whatever keeps u at zero, up to `breakaway`.
+    """
+
+    coulomb: Vector = param("friction while sliding", at_least=0)
+    breakaway: Vector | None = param("friction to overcome from rest; `coulomb` if not given", default=None)
+    viscous: Vector = param("friction for each unit of relative rate", default=0.0, at_least=0)
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        breakaway = _breakaway(self.coulomb, self.breakaway)
+        way, fresh = model.memory(1, like=u, name="way"), model.memory(1, name="fresh")
+        # Sticking is found a rounding error past zero. That residue counts as rest from then on.
+        residue = model.memory(like=u, name="residue")
+        torque, acceleration = model.unknown(like=u), model.slope(u)
+        sliding = way * self.coulomb + u * self.viscous
+        model.constraint(torque, where(way, torque - sliding, acceleration))
+        model.whenever(fresh, {fresh: 0, way: sign(u)})
+        model.whenever(model.jumped(u) & (way != sign(u)) & (u != residue) & (u != 0), {way: sign(u), residue: 0})
+        model.whenever((way * (u - residue) < 0) & (way * acceleration < 0), {way: 0, residue: u}, "sticks")
+        for side in (1, -1):
+            model.whenever(where(way, -1, side * torque - breakaway) > 0, {way: side, residue: u}, "breaks away")
+        return torque

@@ -1,0 +1,68 @@
+"""The integrator, with limits that it leaves the moment that its input turns."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.functions import clip, is_limit, where
+from loopwright.blocks.linear import Sampleable
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import Vector, param
+from loopwright.blocks.realization import NEW_SAMPLE_WEIGHT, Method, warped
+from loopwright.blocks.signal import Signal
+
+
+class Integrator(Sampleable):
+    """dy/dt = u, with y kept between `lower` and `upper`."""
+
+    initial: Vector = param("output at the start", default=0.0)
+    lower: Vector = param("least output", default=-math.inf, infinite=True)
+    upper: Vector = param("greatest output", default=math.inf, infinite=True)
+    discretize: Method | None = param("how the continuous form is sampled", default="zoh")
+
+    def validate(self) -> None:
+        super().validate()
+        check_limits(self.lower, self.upper)
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        initial = np.clip(self.initial, self.lower, self.upper)
+        if (clock := self._clock(model)) is None:
+            y = model.state(initial, like=u)
+            model.derivative(y, where(at_limit(model, y, u, self.lower, self.upper), 0, u))
+            return y
+        new, old = step_weights(self)
+        carried = model.memory(initial, like=u, name="x")
+        y = clip(carried + u * new, self.lower, self.upper)
+        model.update(carried, y + u * old, clock)
+        return model.sample(y, clock, initial)
+
+
+def check_limits(lower: Any, upper: Any) -> None:
+    if np.size(lower) != np.size(upper) and 1 not in (np.size(lower), np.size(upper)):
+        raise DiagramError(f"unequal widths: 'lower' has {np.size(lower)} values, and 'upper' has {np.size(upper)}.")
+    if np.any(lower > upper):
+        raise DiagramError("'lower' must not be above 'upper'.")
+
+
+def step_weights(block: Sampleable) -> tuple[float, float]:
+    """What the newest sample and the one before it add to a sampled integral, for each unit of input."""
+    assert block.period and block.discretize
+    step, weight = warped(block.period, block.prewarp), NEW_SAMPLE_WEIGHT[block.discretize]
+    return weight * step, (1 - weight) * step
+
+
+def at_limit(model: Model, state: Signal, push: Signal, lower: Any, upper: Any, noun: str = "") -> Signal:
+    """Stop `state` at its limits until `push` points away. Gives 1 at the upper one, -1 at the lower, else 0."""
+    if not (is_limit(lower) or is_limit(upper)):
+        return model.signal(0)
+    side = model.memory(like=state, name="at_limit")
+    if is_limit(upper):
+        model.whenever(state > upper, {state: upper, side: 1}, f"reaches its upper {noun}limit")
+    if is_limit(lower):
+        model.whenever(state < lower, {state: lower, side: -1}, f"reaches its lower {noun}limit")
+    model.whenever(side * push < 0, {side: 0}, f"leaves its {noun}limit")
+    return side

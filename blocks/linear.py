@@ -1,0 +1,154 @@
+"""Linear blocks, continuous or sampled."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.model import Clock, Model
+from loopwright.blocks.parameters import Array, Matrix, Vector, param
+from loopwright.blocks.realization import Matrices, Method, declare, divided, observer_form, sampled, trimmed
+from loopwright.blocks.signal import Signal
+
+
+class Sampleable(Block, name=None):
+    """The base of linear blocks that run continuously, or sampled if given a `period`."""
+
+    period: float | None = param("sample period; continuous without it", default=None, unit="s", above=0)
+    offset: float = param("time of the first sample", default=0.0, unit="s")
+    discretize: Method | None = param("how the continuous form is sampled", default="tustin")
+    prewarp: float | None = param("frequency at which tustin is to be exact", default=None, unit="rad/s", above=0)
+
+    def validate(self) -> None:
+        if self.prewarp and self.period:
+            if self.discretize != "tustin":
+                raise DiagramError("'prewarp' goes with discretize: tustin.")
+            if self.prewarp >= math.pi / self.period:
+                raise DiagramError(f"'prewarp' must be below the Nyquist frequency, {math.pi / self.period:g} rad/s.")
+
+    def _clock(self, model: Model) -> Clock | None:
+        return model.clock(self.period, self.offset) if self.period else None
+
+    def _as_run(self, system: Matrices) -> Matrices:
+        return (
+            sampled(system, self.period, self.discretize, self.prewarp) if self.period and self.discretize else system
+        )
+
+
+class Filter(Sampleable, name=None):
+    """The base of blocks that are a transfer function in s, applied to each element. Override `polynomials`."""
+
+    _improper_mend = "Add a fast pole: multiply the denominator by [tf, 1] for a small time constant tf."
+
+    def polynomials(self) -> tuple[Any, Any]:
+        """The numerator and the denominator, in falling powers."""
+        raise NotImplementedError
+
+    def equations(self, model: Model, u: Signal) -> Any:
+        num, den = map(trimmed, self.polynomials())
+        if not den:
+            raise DiagramError("the denominator must not be zero.")
+        (*improper, feedthrough), remainder = divided(num, den)
+        if improper and self.period:
+            raise DiagramError("a sampled block cannot have a numerator of higher order than its denominator.")
+        system, clock = self._as_run(observer_form(remainder, den, feedthrough)), self._clock(model)
+        if u.size == 1:
+            y = declare(model, system, u, clock)
+        else:
+            y = model.signal([declare(model, system, each, clock, f"x{at}") for at, each in enumerate(u)])
+        for coefficient in reversed(improper):
+            u = model.differentiate(u, self._improper_mend)
+            y = y + u * coefficient
+        return y
+
+
+class TransferFunction(Filter):
+    """y = num/den · u, for each element of u. The polynomials are in s, or in z if there is a `period`.
+
+    With both `period` and `discretize` they are in s, and the block is their sampled form. An improper one
+    differentiates its input, as the ideal `derivative` does.
+    """
+
+    num: Vector = param("numerator, in falling powers")
+    den: Vector = param("denominator, in falling powers")
+    discretize: Method | None = param("sample a function of s by this method", default=None)
+
+    def polynomials(self) -> tuple[Any, Any]:
+        return self.num, self.den
+
+
+class Derivative(Filter):
+    """y = s/(tf·s + 1) · u. With tf 0 it is the exact derivative of an input that does not jump."""
+
+    tf: float = param("time constant of the filter", default=0.0, unit="s", at_least=0)
+    discretize: Method | None = param("how the continuous form is sampled", default="backward_euler")
+
+    _improper_mend = "Give it a filter time constant, such as tf: 0.01."
+
+    def polynomials(self) -> tuple[Any, Any]:
+        return [1, 0], [self.tf, 1]
+
+    def equations(self, model: Model, u: Signal) -> Any:
+        clock = self._clock(model)
+        return differentiated(model, self, u, self.tf, clock) if clock else super().equations(model, u)
+
+
+def differentiated(model: Model, block: Sampleable, u: Signal, tf: float, clock: Clock | None) -> Signal:
+    """s/(tf·s + 1) · u, sampled as `block` is."""
+    if tf and clock:
+        system = block._as_run(Matrices(*np.array([-1, 1, -1, 1]).reshape(4, 1, 1) / tf, np.zeros(1)))
+        return model.signal([declare(model, system, each, clock, f"filter{at}") for at, each in enumerate(u)])
+    if tf:
+        smoothed = model.state(like=u, name="filter")
+        model.derivative(smoothed, rate := (u - smoothed) / tf)
+        return rate
+    if clock is None:
+        return model.differentiate(u, Derivative._improper_mend)
+    if block.discretize != "backward_euler":
+        raise DiagramError(f"{block.discretize} cannot sample an ideal derivative. Set tf, or use backward_euler.")
+    previous = model.memory(like=u, name="previous")
+    model.update(previous, u, clock)
+    return model.sample((u - previous) / block.period, clock)
+
+
+class StateSpace(Sampleable):
+    """dx/dt = A·x + B·u and y = C·x + D·u. With a `period`, x[k+1] = A·x[k] + B·u[k].
+
+    With both `period` and `discretize` the matrices are continuous, and the block is their sampled form.
+    """
+
+    A: Matrix = param("state matrix")
+    B: Array = param("input matrix; a plain list is one column")
+    C: Array = param("output matrix; a plain list is one row")
+    D: Array = param("feedthrough matrix", default=0.0)
+    initial: Vector = param("state at the start", default=0.0)
+    discretize: Method | None = param("sample continuous matrices by this method", default=None)
+
+    def validate(self) -> None:
+        super().validate()
+        self.matrices()
+
+    def matrices(self) -> Matrices:
+        order = len(self.A)
+        B = self.B if self.B.ndim == 2 else self.B.reshape((1, -1) if order == 1 else (-1, 1))
+        C = self.C if self.C.ndim == 2 else self.C.reshape((-1, 1) if order == 1 else (1, -1))
+        shape = (len(C), B.shape[1])
+        D = self.D.reshape(shape) if self.D.ndim < 2 and 1 in shape and self.D.size == math.prod(shape) else self.D
+        D = np.zeros(shape) if D.size == 1 and not D.any() else np.atleast_2d(D)
+        wanted = {"A": (order, order), "B": (order, shape[1]), "C": (shape[0], order), "D": shape}
+        for (name, right), matrix in zip(wanted.items(), (self.A, B, C, D), strict=True):
+            if matrix.shape != right:
+                raise DiagramError("'{}' must be {}×{}, but is {}×{}.".format(name, *right, *matrix.shape))
+        if self.initial.size not in (1, order):
+            raise DiagramError(f"'initial' has {self.initial.size} values, for {order} states.")
+        return Matrices(self.A, B, C, D, np.broadcast_to(self.initial, order))
+
+    def input_widths(self) -> dict[str, int]:
+        return {"u": self.matrices().B.shape[1]}
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        return declare(model, self._as_run(self.matrices()), u, self._clock(model))

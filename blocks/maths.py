@@ -1,0 +1,104 @@
+"""Blocks of plain arithmetic."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.functions import maximum, minimum
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import Addends, Array, Factors, Names, SignalFormula, param
+from loopwright.blocks.routing import Ports, numbered
+from loopwright.blocks.signal import Signal
+
+
+class Gain(Block):
+    """y = k·u. A list scales element by element, and a matrix gives the product K·u."""
+
+    k: Array = param("the gain")
+
+    def input_widths(self) -> dict[str, int]:
+        return {"u": self.k.shape[1]} if self.k.ndim == 2 else {}
+
+    def equations(self, model: Model, u: Signal) -> Any:
+        return self.k @ u if self.k.ndim == 2 else u * self.k
+
+
+class Sum(Block):
+    """Adds and subtracts its inputs u1, u2, ..., one for each sign."""
+
+    signs: Addends = param("+ or - for each input", default="++")
+
+    def input_ports(self) -> Sequence[str]:
+        return numbered("u", len(self.signs))
+
+    def equations(self, model: Model, *inputs: Signal) -> Signal:
+        total = model.signal(0)
+        for sign, u in zip(self.signs, inputs, strict=True):
+            total = total + u if sign == "+" else total - u
+        return total
+
+
+class Product(Block):
+    """Multiplies and divides its inputs u1, u2, ..., element by element."""
+
+    signs: Factors = param("* or / for each input", default="**")
+
+    def input_ports(self) -> Sequence[str]:
+        return numbered("u", len(self.signs))
+
+    def equations(self, model: Model, *inputs: Signal) -> Signal:
+        total = model.signal(1)
+        for sign, u in zip(self.signs, inputs, strict=True):
+            total = total * u if sign == "*" else total / u
+        return total
+
+
+class Abs(Block):
+    """The magnitude of each element: y = |u|."""
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        return abs(u)
+
+
+class _Extreme(Block):
+    inputs: Ports = param("number of inputs, or their names", default=2)
+
+    def input_ports(self) -> Sequence[str]:
+        return numbered("u", self.inputs)
+
+
+class Min(_Extreme):
+    """The least of its inputs, element by element. With one input, the least of its elements."""
+
+    def equations(self, model: Model, *inputs: Signal) -> Any:
+        return functools.reduce(minimum, inputs) if len(inputs) > 1 else np.min(inputs[0])
+
+
+class Max(_Extreme):
+    """The greatest of its inputs, element by element. With one input, the greatest of its elements."""
+
+    def equations(self, model: Model, *inputs: Signal) -> Any:
+        return functools.reduce(maximum, inputs) if len(inputs) > 1 else np.max(inputs[0])
+
+
+class Formula(Block):
+    """Any formula of its inputs, the diagram's parameters and the time t."""
+
+    inputs: Names = param("names of the input ports", default=())
+    y: SignalFormula = param("the output: a formula, or a list of them for a vector")
+
+    def validate(self) -> None:
+        if "t" in self.inputs:
+            raise DiagramError("'t' is the time, and cannot name an input.")
+
+    def input_ports(self) -> Sequence[str]:
+        return self.inputs
+
+    def equations(self, model: Model, *inputs: Signal) -> Any:
+        return self.y({"t": model.time, **dict(zip(self.inputs, inputs, strict=True))})

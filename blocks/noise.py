@@ -1,0 +1,76 @@
+"""Random sources. Each draw depends on the seed, the block's path and the tick alone."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import Matrix, Vector, param
+from loopwright.blocks.signal import Signal
+
+
+class Noise(Block):
+    """Gaussian noise, drawn at each tick and held. Give `std`, or `covariance` for correlated elements."""
+
+    std: Vector | None = param("standard deviation of each element", default=None, at_least=0)
+    period: float = param("time between draws", unit="s", above=0)
+    mean: Vector = param("mean value", default=0.0)
+    covariance: Matrix | None = param("covariance matrix of a draw", default=None)
+    offset: float = param("time of the first draw", default=0.0, unit="s")
+
+    def validate(self) -> None:
+        if (self.std is None) == (self.covariance is None):
+            raise DiagramError("give either 'std' or 'covariance'.")
+
+    def equations(self, model: Model) -> Signal:
+        clock = model.clock(self.period, self.offset)
+        if self.covariance is not None:
+            return model.noise(clock, len(self.covariance)).__rmatmul__(_root(self.covariance)) + self.mean
+        assert self.std is not None
+        return model.noise(clock, max(self.std.size, self.mean.size)) * self.std + self.mean
+
+
+class WhiteNoise(Block):
+    """Band-limited white noise: held draws of variance density/period, flat well below the sample rate.
+
+    The integral of it has the variance density·t. A one-sided density per hertz is twice this two-sided one.
+    """
+
+    density: Vector = param("two-sided power spectral density, in signal² per Hz", at_least=0)
+    period: float = param("time between draws; keep it well under the fastest time constant", unit="s", above=0)
+
+    def equations(self, model: Model) -> Signal:
+        return model.noise(model.clock(self.period), self.density.size) * np.sqrt(self.density / self.period)
+
+
+class RandomWalk(Block):
+    """A random walk, held between ticks: at each tick its standard deviation is intensity·√t."""
+
+    intensity: Vector = param("standard deviation after one second", at_least=0)
+    period: float = param("time between steps", unit="s", above=0)
+    initial: Vector = param("output at the start", default=0.0)
+
+    def equations(self, model: Model) -> Signal:
+        clock = model.clock(self.period)
+        draw = model.noise(clock, max(self.intensity.size, self.initial.size))
+        walk = model.memory(self.initial, like=draw)
+        model.update(walk, walk + draw * (self.intensity * math.sqrt(self.period)), clock)
+        return model.sample(walk, clock, self.initial)
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    """A matrix R with R·Rᵀ = covariance, which may be singular and may mix very unlike scales."""
+    if covariance.shape != covariance.T.shape or (np.diag(covariance) < 0).any():
+        raise DiagramError("'covariance' must be a square matrix with no negative variance.")
+    std = np.sqrt(np.diag(covariance))
+    scale = np.where(std > 0, std, 1)
+    correlation = covariance / np.outer(scale, scale)
+    values, vectors = np.linalg.eigh(correlation)
+    if np.abs(correlation - correlation.T).max() > 1e-9 or values.min() < -1e-9:
+        raise DiagramError("'covariance' must be symmetric and positive semidefinite.")
+    root: np.ndarray = std[:, None] * (vectors * np.sqrt(values * (values > 1e-14))) @ vectors.T
+    return root

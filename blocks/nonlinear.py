@@ -1,0 +1,141 @@
+"""The usual nonlinearities. The solver locates each of their corners."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.functions import clip, sign, where
+from loopwright.blocks.integrator import check_limits
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import Vector, param
+from loopwright.blocks.signal import Signal, apply
+
+
+class Saturation(Block):
+    """y = u, kept between `lower` and `upper`. A limit that is not given does not act."""
+
+    lower: Vector = param("least output", default=-math.inf, infinite=True)
+    upper: Vector = param("greatest output", default=math.inf, infinite=True)
+
+    def validate(self) -> None:
+        check_limits(self.lower, self.upper)
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        return clip(u, self.lower, self.upper)
+
+
+class DeadZone(Block):
+    """y = 0 while u is between `lower` and `upper`, and outside them the distance from the nearer one."""
+
+    lower: Vector = param("lower edge of the zone", infinite=True)
+    upper: Vector = param("upper edge of the zone", infinite=True)
+
+    def validate(self) -> None:
+        check_limits(self.lower, self.upper)
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        return u - clip(u, self.lower, self.upper)
+
+
+class Relay(Block):
+    """y goes `high` when u rises above `upper`, and `low` when u falls below `lower`; between them it stays."""
+
+    lower: Vector = param("input below which the output goes low", default=0.0)
+    upper: Vector = param("input above which the output goes high", default=0.0)
+    low: Vector = param("output when low", default=-1.0)
+    high: Vector = param("output when high", default=1.0)
+    initial: Literal["low", "high"] = param("state at the start, if u is between the thresholds", default="low")
+
+    def validate(self) -> None:
+        check_limits(self.lower, self.upper)
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        above, below = u - self.upper, self.lower - u
+        is_high = model.memory(self.initial == "high", like=above + below, name="high")
+        model.whenever(where(is_high, -1, above) > 0, {is_high: 1}, "goes high")
+        model.whenever(where(is_high, below, -1) > 0, {is_high: 0}, "goes low")
+        return where(is_high, self.high, self.low)
+
+
+class Quantizer(Block):
+    """y = u, rounded to a whole number of intervals."""
+
+    interval: Vector = param("distance between levels", above=0)
+    rounding: Literal["nearest", "down"] = param("which level an input goes to", default="nearest")
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        return apply("floor", u / self.interval + (0.5 if self.rounding == "nearest" else 0)) * self.interval
+
+
+class RateLimiter(Block):
+    """y follows u, but rises no faster than `rising` and falls no faster than `falling`."""
+
+    rising: Vector = param("greatest rate of rise, each second", above=0)
+    falling: Vector | None = param("greatest rate of fall, of either sign; `rising` if not given", default=None)
+    initial: Vector | None = param("output at the start; the input if not given", default=None)
+    period: float | None = param("sample period; continuous without it", default=None, unit="s", above=0)
+
+    def validate(self) -> None:
+        if self.falling is not None and not self.falling.all():
+            raise DiagramError("'falling' must not be 0.")
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        up, down = self.rising, -abs(self.rising if self.falling is None else self.falling)
+        origin = model.memory(0.0 if self.initial is None else self.initial, like=u + up + down, name="origin")
+        if self.period:
+            clock, fresh = model.clock(self.period), model.memory(self.initial is None, name="fresh")
+            y = where(fresh, u, origin + clip(u - origin, down * self.period, up * self.period))
+            model.update(origin, y, clock)
+            model.update(fresh, 0, clock)
+            return model.sample(y, clock)
+        # While limited, the output is a straight line from `origin` at the time `since`.
+        way, since = model.memory(like=origin, name="way"), model.memory(like=origin, name="since")
+        line = origin + where(way > 0, up, down) * (model.time - since)
+        y, slope = where(way, line, u), model.slope(u)
+        was, jumps = model.before(y), model.now(u != model.before(u))
+        if self.initial is not None:
+            fresh = model.memory(1, name="fresh")
+            model.whenever(fresh, {fresh: 0, way: sign(u - origin), since: model.time})
+            jumps, was = jumps | model.starting, where(model.starting, origin, was)
+        limited = "reaches its rate limit"
+        passed = way * (line - u) > 0
+        model.whenever(passed & jumps, {way: -way, origin: line, since: model.time})
+        model.whenever(passed & (where(way > 0, up - slope, way * (down - slope)) > 0), {way: 0}, "catches up")
+        model.whenever(~way & jumps & (u != was), {way: sign(u - was), origin: was, since: model.time}, limited)
+        model.whenever(where(way, 0, slope - up) > 0, {way: 1, origin: u, since: model.time}, limited)
+        model.whenever(where(way, 0, slope - down) < 0, {way: -1, origin: u, since: model.time}, limited)
+        return y
+
+
+class Backlash(Block):
+    """Play in a gear: y stays where it is until u has moved width/2 past it, and is then pushed along."""
+
+    width: Vector = param("whole width of the play", at_least=0)
+    initial: Vector = param("output at the start", default=0.0)
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        behind, ahead = u - self.width / 2, u + self.width / 2
+        rest = model.memory(self.initial, like=behind, name="rest")
+        way = model.memory(like=rest, name="contact")
+        y, slope = where(way > 0, behind, where(way < 0, ahead, rest)), model.slope(u)
+        was = model.before(y)
+        lets_go = (way * slope < 0) | model.now(way * (y - was) < 0)
+        model.whenever(lets_go, {way: 0, rest: where(way * (y - was) > 0, y, was)}, "loses contact")
+        for side, edge in ((1, behind), (-1, ahead)):
+            pushed = where(way, 0, side * (edge - rest)) > 0
+            model.whenever(pushed & model.now(side * slope < 0), {rest: edge})
+            model.whenever(pushed, {way: side}, "makes contact")
+        return y
+
+
+class Stop(Block):
+    """Ends the run, as a success, as soon as any element of u is above `threshold`."""
+
+    threshold: Vector = param("input above which the run ends", default=0.0)
+    outputs = ()
+
+    def equations(self, model: Model, u: Signal) -> None:
+        model.stop(u > self.threshold)

@@ -1,0 +1,107 @@
+"""Differential equations written as formulas, with events."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.crossing import Direction, on_crossing
+from loopwright.blocks.errors import DiagramError, listed, suggest
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import FORMULA, VECTOR, Kind, Names, SignalFormula, keyed, kind_of, param
+from loopwright.blocks.signal import Signal
+from loopwright.blocks.values import Context
+
+_BY_STATE = keyed(FORMULA, "state")
+_EVENT_KEYS = {"when": FORMULA, "direction": kind_of(Direction), "set": _BY_STATE, "name": kind_of(str)}
+
+
+class _Event(NamedTuple):
+    when: SignalFormula
+    direction: Direction | None = None
+    set: Mapping[str, SignalFormula] = {}
+    name: str = ""
+
+
+def _events(written: Any, context: Context, unit: str | None) -> list[_Event]:
+    items = written if isinstance(written, list | tuple) else [written]
+    for item in items:
+        if not isinstance(item, Mapping):
+            raise DiagramError("an event is written {when: formula, direction: falling, set: {state: formula}}.")
+        for key in item.keys() - _EVENT_KEYS:
+            raise DiagramError(f"an event has no key '{key}'.{suggest(key, _EVENT_KEYS, 'keys')}")
+        if "when" not in item:
+            raise DiagramError("an event needs 'when', the formula whose zero crossing fires it.")
+    return [_Event(**{key: _EVENT_KEYS[key].convert(item[key], context, None) for key in item}) for item in items]
+
+
+_EVENT_SCHEMA = {
+    "type": "object",
+    "properties": {key: kind.schema for key, kind in _EVENT_KEYS.items()},
+    "required": ["when"],
+    "additionalProperties": False,
+}
+States = Annotated[dict[str, np.ndarray], keyed(VECTOR, "state")]
+Derivatives = Annotated[dict[str, SignalFormula], _BY_STATE]
+Outputs = Annotated[dict[str, SignalFormula], keyed(FORMULA, "port")]
+Events = Annotated[list[_Event], Kind("list of events", _events, {"type": "array", "items": _EVENT_SCHEMA})]
+
+
+class ODE(Block):
+    """Differential equations, as formulas of the states, the inputs, the diagram's parameters and the time t.
+
+    Each state is an output port. An event is {when: formula, direction: rising, falling or either, set: {state:
+    formula}, name: text}: it fires as `when` crosses zero or, if `when` is a condition, as that comes true.
+    """
+
+    inputs: Names = param("names of the input ports", default=())
+    states: States = param("each state's name and initial value")
+    derivatives: Derivatives = param("each state's name and rate of change")
+    events: Events = param("zero crossings, and the states that each one sets", default=())
+    outputs: Outputs | None = param("further output ports, each with its formula", default=None)
+
+    def validate(self) -> None:
+        for name in [*self.derivatives, *(name for event in self.events for name in event.set)]:
+            if name not in self.states:
+                raise DiagramError(f"there is no state '{name}'.{suggest(name, self.states, 'states')}")
+        if missing := [name for name in self.states if name not in self.derivatives]:
+            raise DiagramError(f"'derivatives' lacks {listed(missing)}. Write 0 for a state that only events change.")
+        names = ["t", *self.inputs, *self.output_ports()]
+        if twice := {name for name in names if names.count(name) > 1}:
+            raise DiagramError(f"{listed(sorted(twice))} names two things among the inputs, outputs and the time t.")
+
+    def input_ports(self) -> Sequence[str]:
+        return self.inputs
+
+    def output_ports(self) -> Sequence[str]:
+        return [*self.states, *(self.outputs or ())]
+
+    def equations(self, model: Model, *inputs: Signal) -> dict[str, Any]:
+        states = {name: model.state(initial, name=name) for name, initial in self.states.items()}
+        names = {"t": model.time, **dict(zip(self.inputs, inputs, strict=True)), **states}
+        for name, formula in (self.outputs or {}).items():
+            names[name] = model.signal(formula(names))
+        for name, formula in self.derivatives.items():
+            model.derivative(states[name], formula(names))
+        for event in self.events:
+            guard, direction = _guard(model, event.when, names)
+            changes = {states[name]: formula(names) for name, formula in event.set.items()}
+            on_crossing(model, guard, changes, event.direction or direction, event.name or f"when {event.when.written}")
+        return {port: names[port] for port in self.output_ports()}
+
+
+def _guard(model: Model, when: SignalFormula, names: Mapping[str, Signal]) -> tuple[Signal, Direction]:
+    """The signal whose zero crossing is an event, and the direction that the event has unless told otherwise."""
+    formula = when.expression
+    if formula and formula.is_condition:
+        return _scalar(model.signal(when(names, formula.as_guard()))), "rising"
+    return _scalar(model.signal(when(names))), "either"
+
+
+def _scalar(guard: Signal) -> Signal:
+    if guard.size != 1:
+        raise DiagramError(f"an event's 'when' must be one value, but has width {guard.size}. Pick one, as in x[0].")
+    return guard

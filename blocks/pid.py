@@ -1,0 +1,155 @@
+"""The PID controller, continuous or sampled, with limits and anti-windup."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.functions import clip, is_limit, where
+from loopwright.blocks.integrator import at_limit, check_limits, step_weights
+from loopwright.blocks.linear import Sampleable, differentiated
+from loopwright.blocks.model import Clock, Model
+from loopwright.blocks.parameters import Vector, param
+from loopwright.blocks.realization import Method
+from loopwright.blocks.signal import Signal
+
+
+class PID(Sampleable):
+    """y = (kp + ki/s + kii/s² + kd·s/(tf·s + 1)) · u, kept between `lower` and `upper`.
+
+    With either setpoint weight the inputs are `reference` and `measurement`: the proportional term then acts on
+    setpoint_weight·reference - measurement, and the derivative term on derivative_weight·reference - measurement.
+    Clamping stops the integral while it would push the output further past a limit. Back-calculation bleeds the excess
+    from it with the time constant `tracking_time`, by default √(kd/ki), or kp/ki without a derivative term.
+    """
+
+    kp: Vector = param("proportional gain", default=0.0)
+    ki: Vector = param("integral gain", default=0.0)
+    kd: Vector = param("derivative gain", default=0.0)
+    tf: float = param("time constant of the derivative's filter", default=0.0, unit="s", at_least=0)
+    kii: Vector = param("double-integral gain", default=0.0)
+    lower: Vector = param("least output", default=-math.inf, infinite=True)
+    upper: Vector = param("greatest output", default=math.inf, infinite=True)
+    anti_windup: Literal["clamping", "back_calculation", "none"] = param("what a limit does", default="clamping")
+    tracking_time: float | None = param("time constant of back-calculation", default=None, unit="s", above=0)
+    integral_limit: Vector = param("greatest size of the integral term", default=math.inf, at_least=0, infinite=True)
+    initial: Vector = param("integral term at the start", default=0.0)
+    setpoint_weight: float | None = param("share of the reference in the proportional term, b", default=None)
+    derivative_weight: float | None = param("share of the reference in the derivative term, c", default=None)
+    discretize: Method | None = param("how the continuous form is sampled", default="backward_euler")
+
+    def validate(self) -> None:
+        super().validate()
+        check_limits(self.lower, self.upper)
+
+    def input_ports(self) -> Sequence[str]:
+        weighted = self.setpoint_weight is not None or self.derivative_weight is not None
+        return ("reference", "measurement") if weighted else ("u",)
+
+    def equations(self, model: Model, *inputs: Signal) -> Signal:
+        def error(weight: float | None) -> Signal:
+            return inputs[0] if len(inputs) == 1 else (inputs[0] if weight is None else inputs[0] * weight) - inputs[1]
+
+        clock = self._clock(model)
+        direct = error(self.setpoint_weight) * self.kp
+        if self.kd.any():
+            direct = direct + differentiated(model, self, error(self.derivative_weight), self.tf, clock) * self.kd
+        if not (self.ki.any() or self.kii.any()):
+            y = clip(direct + self.initial if self.initial.any() else direct, self.lower, self.upper)
+        elif clock:
+            y = self._sampled(model, direct, error(None), clock)
+        else:
+            y = self._continuous(model, direct, error(None))
+        return model.sample(y, clock) if clock else y
+
+    def _continuous(self, model: Model, direct: Signal, error: Signal) -> Signal:
+        integral = model.state(self._start(direct), name="integral")
+        inner = model.state(like=integral, name="inner_integral") if self.kii.any() else model.signal(0)
+        push = error * self.ki + inner
+        y = clip(direct + integral, self.lower, self.upper)
+        if self._guards("back_calculation"):
+            push = push + (y - direct - integral) * self._tracking_rate()
+        stopped = at_limit(model, integral, push, -self.integral_limit, self.integral_limit, "integral ")
+        rate, side = where(stopped, 0, push), np.sign(direct + integral - y) if self.kii.any() else 0
+        if self._guards("clamping"):
+            y, rate, side = _clamped(model, direct, integral, rate, self.lower, self.upper)
+        model.derivative(integral, rate)
+        if self.kii.any():
+            model.derivative(inner, self._inner_rate(error, side, stopped))
+        return y
+
+    def _sampled(self, model: Model, direct: Signal, error: Signal, clock: Clock) -> Signal:
+        assert self.period
+        new, old = step_weights(self)
+        carried = model.memory(self._start(direct), name="integral")
+        inner = model.memory(like=carried, name="inner_integral") if self.kii.any() else model.signal(0)
+        push = error * (self.ki + self.kii * (self.period / 2 if self.discretize == "zoh" else new)) + inner
+        integral = clip(free := carried + push * new, -self.integral_limit, self.integral_limit)
+        y = clip(wanted := direct + integral, self.lower, self.upper)
+        following = integral + push * old
+        if self._guards("back_calculation"):
+            following = following + (y - wanted) * np.minimum(1, self._tracking_rate() * self.period)
+        if self._guards("clamping"):
+            # The integral may still close the gap to the limit, so that the output does reach it.
+            reach = where(push > 0, np.maximum(carried, y - direct), np.minimum(carried, y - direct))
+            following = where((wanted - y) * push > 0, reach, following)
+        model.update(carried, following, clock)
+        if self.kii.any():
+            model.update(inner, inner + self._inner_rate(error, wanted - y, free - integral) * (new + old), clock)
+        return y
+
+    def _inner_rate(self, error: Signal, output_side: object, integral_side: Signal) -> Signal:
+        """The double integral stops while it would push against a limit."""
+        rate = error * self.kii
+        blocked = rate * integral_side > 0
+        if self._guards("clamping") or self._guards("back_calculation"):
+            blocked = blocked | (rate * output_side > 0)
+        return where(blocked, 0, rate)
+
+    def _start(self, direct: Signal) -> np.ndarray:
+        initial = np.clip(self.initial, -self.integral_limit, self.integral_limit)
+        width = max(each.size for each in (direct, initial, self.ki, self.kii, self.lower, self.upper))
+        return initial.repeat(width) if initial.size == 1 else initial
+
+    def _guards(self, method: str) -> bool:
+        return self.anti_windup == method and (is_limit(self.lower) or is_limit(self.upper))
+
+    def _tracking_rate(self) -> np.ndarray | float:
+        if self.tracking_time:
+            return 1 / self.tracking_time
+        if np.any((self.kp == 0) & (self.kd == 0)) or not self.ki.any():
+            raise DiagramError("back-calculation with these gains needs a 'tracking_time'.")
+        gain = np.abs(self.ki / np.where(self.kd == 0, self.kp, self.kd))
+        return np.where(self.kd == 0, gain, np.sqrt(gain))
+
+
+def _clamped(
+    model: Model, direct: Signal, integral: Signal, push: Signal, lower: np.ndarray, upper: np.ndarray
+) -> tuple[Signal, Signal, Signal]:
+    """The output, the integral's rate and the limit that is active (-1, 0 or 1) under continuous clamping.
+
+    Where the direct terms fall more slowly than the integral would rise, a plain on-off rule chatters on the limit.
+    The output then slides along it instead, with the integral making up exactly what the direct terms lose.
+    """
+    side, sliding = model.memory(like=integral, name="at_limit"), model.memory(like=integral, name="sliding")
+    wanted, drift, jumped = direct + integral, model.slope(direct), model.jumped(direct)
+    limit = where(side > 0, upper, where(side < 0, lower, 0))
+    nudge = side * 1e-13 * (abs(limit) + abs(direct))
+    leaves = "leaves its limit"
+    model.whenever(where(side, 0, wanted - upper) > 0, {side: 1}, "reaches its upper limit")
+    model.whenever(where(side, 0, wanted - lower) < 0, {side: -1}, "reaches its lower limit")
+    back_inside = where(sliding, 0, side * (wanted - limit)) < 0
+    model.whenever(
+        back_inside & ~jumped & model.now(side * (drift + push) > 0) & model.now(side * drift <= 0), {sliding: 1}
+    )
+    model.whenever(back_inside, {side: 0}, leaves)
+    model.whenever(sliding & jumped, {sliding: 0})
+    inward, outward = sliding * side * (drift + push) < 0, sliding * side * drift > 0
+    model.whenever(inward, {side: 0, sliding: 0, integral: limit - direct - nudge}, leaves)
+    model.whenever(outward, {sliding: 0, integral: limit - direct + nudge})
+    rate = where(sliding, -drift, where(side * push > 0, 0, push))
+    return where(side, limit, wanted), rate, side

@@ -1,0 +1,96 @@
+"""Linear systems as matrices: made from polynomials, sampled, and declared to a `Model`."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.model import Clock, Model
+from loopwright.blocks.signal import Signal
+
+Method = Literal["zoh", "tustin", "forward_euler", "backward_euler"]
+
+NEW_SAMPLE_WEIGHT = {"zoh": 0.0, "forward_euler": 0.0, "tustin": 0.5, "backward_euler": 1.0}
+"""The share that the newest sample has in one step of each method's integrator."""
+
+
+class Matrices(NamedTuple):
+    A: np.ndarray
+    B: np.ndarray
+    C: np.ndarray
+    D: np.ndarray
+    initial: np.ndarray
+
+
+def trimmed(polynomial: Any) -> list[float]:
+    """Coefficients in falling powers, without leading zeros."""
+    values: list[float] = np.asarray(polynomial, float).ravel().tolist()
+    return values[next((at for at, value in enumerate(values) if value), len(values)) :]
+
+
+def divided(num: list[float], den: list[float]) -> tuple[list[float], list[float]]:
+    """The quotient and the remainder of two polynomials. Unlike `np.polydiv`, it never drops a small coefficient."""
+    order = len(den) - 1
+    rest = [0.0] * (order + 1 - len(num)) + num
+    quotient = []
+    for at in range(len(rest) - order):
+        quotient.append(rest[at] / den[0])
+        for power, coefficient in enumerate(den):
+            rest[at + power] -= quotient[-1] * coefficient
+    return quotient, rest[len(quotient) :]
+
+
+def observer_form(remainder: list[float], den: list[float], feedthrough: float) -> Matrices:
+    """The matrices of feedthrough + remainder/den.
+
+    The first state is the output and the others are scaled by the poles' mean size, so that the solver's absolute
+    tolerance means about the same for all of them however the coefficients are scaled.
+    """
+    order = len(remainder)
+    last = max(power for power, coefficient in enumerate(den) if coefficient)
+    size = 2.0 ** round((math.log2(abs(den[last])) - math.log2(abs(den[0]))) / last) if last else 1.0
+    A, B = np.eye(order, k=1) * size, np.empty((order, 1))
+    for row in range(order):
+        scale = den[0] * size**row
+        A[row, 0], B[row, 0] = -den[row + 1] / scale, remainder[row] / scale
+    return Matrices(A, B, np.eye(1, order), np.array([[feedthrough]]), np.zeros(order))
+
+
+def warped(period: float, prewarp: float | None) -> float:
+    """The period with which Tustin's rule is exact at the frequency `prewarp`."""
+    return 2 * math.tan(prewarp * period / 2) / prewarp if prewarp else period
+
+
+def sampled(system: Matrices, period: float, method: Method, prewarp: float | None = None) -> Matrices:
+    """The discrete form of a continuous system."""
+    A, B, C, D, initial = system
+    order = len(A)
+    if method == "zoh":
+        from scipy.linalg import expm
+
+        both = expm(np.vstack([np.hstack([A, B]), np.zeros((B.shape[1], order + B.shape[1]))]) * period)
+        return Matrices(both[:order, :order], both[:order, order:], C, D, initial)
+    step, weight = warped(period, prewarp), NEW_SAMPLE_WEIGHT[method]
+    implicit = np.eye(order) - weight * step * A
+    try:
+        inverse = np.linalg.inv(implicit)
+    except np.linalg.LinAlgError:
+        raise DiagramError(f"{method} maps a pole to infinity at this period. Use zoh, or another period.") from None
+    drive = inverse @ B * step
+    advance = inverse @ (np.eye(order) + (1 - weight) * step * A)
+    return Matrices(advance, drive, C @ inverse, D + weight * C @ drive, implicit @ initial)
+
+
+def declare(model: Model, system: Matrices, u: Signal, clock: Clock | None = None, name: str = "x") -> Signal:
+    """The output of a system driven by `u`: a continuous one, or a discrete one on `clock`."""
+    A, B, C, D, initial = system
+    x = model.memory(initial, name=name) if clock else model.state(initial, name=name)
+    change, y = x.__rmatmul__(A) + u.__rmatmul__(B), x.__rmatmul__(C) + u.__rmatmul__(D)
+    if clock is None:
+        model.derivative(x, change)
+        return y
+    model.update(x, change, clock)
+    return model.sample(y, clock, C @ initial)

@@ -1,0 +1,134 @@
+"""Blocks that interpolate in data: tables of one and two inputs, and a recorded time series."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.csv_tables import read_csv
+from loopwright.blocks.errors import DiagramError, Place
+from loopwright.blocks.functions import clip, fetch, on_segment, segment
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import Array, Kind, Matrix, Vector, param
+from loopwright.blocks.signal import Signal
+from loopwright.blocks.values import Context
+
+
+def _columns(written: Any, context: Context, unit: str | None) -> tuple[str | int, ...]:
+    columns = tuple(written) if isinstance(written, list | tuple) else (written,)
+    if not columns or not all(type(column) in (str, int) for column in columns):
+        raise DiagramError("give a column by its name, or by its number counted from 0.")
+    return columns
+
+
+Columns = Annotated[tuple[str | int, ...], Kind("column names", _columns, {"type": ["string", "integer", "array"]})]
+
+
+class _Curve(Block):
+    file: Path | None = param("CSV file with the points, beside the diagram", default=None)
+    columns: Columns | None = param("columns of the file to output; all but `along` if not given", default=None)
+    along: Columns = param("column of the file to look up in", default=0)
+    interpolation: Literal["linear", "hold"] = param("value between points", default="linear")
+
+    def _points(self, points: np.ndarray | None, values: np.ndarray | None, names: str) -> tuple[Any, Any]:
+        """The rising points, and a row of values for each."""
+        if (points is None) != (values is None) or (points is None) == (self.file is None):
+            raise DiagramError(f"give either {names}, or 'file'.")
+        if self.file is not None:
+            return self._read(self.file)
+        assert points is not None and values is not None
+        if len(rows := np.atleast_1d(values)) != len(points):
+            raise DiagramError(f"{names} must be equally long, but have {len(points)} and {len(rows)} entries.")
+        if (np.diff(points) < 0).any():
+            raise DiagramError(f"{names.split()[0]} must be in rising order.")
+        return points, rows.reshape(len(points), -1)
+
+    def _read(self, file: Path) -> tuple[np.ndarray, np.ndarray]:
+        table = read_csv(file)
+        along = table.index(self.along[0])
+        points = table.column(along)
+        for row in np.flatnonzero(np.diff(points) < 0)[:1] + 1:
+            raise DiagramError(f"{points[row]:g} is less than the value above it.", Place(table.file, table.lines[row]))
+        columns = self.columns or [at for at in range(len(table.rows[0])) if at != along]
+        if not columns:
+            raise DiagramError("the file needs two columns at least.", Place(table.file))
+        return points, np.column_stack([table.column(column) for column in columns])
+
+    def _between(self, x: Signal, index: Signal, points: Any, rows: Any, extend: bool = False) -> Any:
+        if self.interpolation == "hold":
+            return np.hstack([fetch(values, index - 1) for values in rows.T])
+        return np.hstack([on_segment(x, index, points, values, extend) for values in rows.T])
+
+
+class Table(_Curve):
+    """y = f(u), interpolated between points. A point given twice is a jump."""
+
+    x: Vector | None = param("inputs, in rising order", default=None)
+    y: Array | None = param("output at each input; rows give a vector", default=None)
+    outside: Literal["hold", "extend"] = param("beyond the ends, stay level or go on straight", default="hold")
+
+    def equations(self, model: Model, u: Signal) -> Any:
+        points, rows = self._points(self.x, self.y, "'x' and 'y'")
+        return self._between(u, segment(u, points), points, rows, self.outside == "extend")
+
+
+class TimeSeries(_Curve):
+    """Plays recorded values, from a CSV file or from lists. The solver steps onto every point.
+
+    Before the first time and after the last, the output stays level. A time given twice is a jump.
+    """
+
+    file: Path | None = param("CSV file with a time column in seconds, beside the diagram", default=None)
+    times: Vector | None = param("times, in rising order", default=None, unit="s")
+    values: Array | None = param("output at each time; rows give a vector", default=None)
+
+    def equations(self, model: Model) -> Any:
+        times, rows = self._points(self.times, self.values, "'times' and 'values'")
+        return self._between(model.time, model.schedule(times).ticks, times, rows)
+
+
+class Table2D(Block):
+    """y = f(u1, u2), interpolated bilinearly on a grid.
+
+    In a file, the first row holds `x2` after a corner cell of text, and the first column holds `x1`.
+    """
+
+    x1: Vector | None = param("values of u1, rising: one for each row", default=None)
+    x2: Vector | None = param("values of u2, rising: one for each column", default=None)
+    y: Matrix | None = param("output at each point of the grid", default=None)
+    file: Path | None = param("CSV file with the grid, beside the diagram", default=None)
+    outside: Literal["hold", "extend"] = param("beyond the edges, stay level or go on straight", default="hold")
+
+    def equations(self, model: Model, u1: Signal, u2: Signal) -> Signal:
+        x1, x2, y = self._grid()
+        if y.shape != (len(x1), len(x2)):
+            raise DiagramError("'y' must be {}×{}, but is {}×{}.".format(len(x1), len(x2), *y.shape))
+        (row, down), (column, across) = self._cell(u1, x1, "x1"), self._cell(u2, x2, "x2")
+        corner = row * len(x2) + column
+        top = fetch(y, corner) * (1 - across) + fetch(y, corner + 1) * across
+        bottom = fetch(y, corner + len(x2)) * (1 - across) + fetch(y, corner + len(x2) + 1) * across
+        return top * (1 - down) + bottom * down
+
+    def _grid(self) -> tuple[Any, Any, Any]:
+        given = [each is not None for each in (self.x1, self.x2, self.y)]
+        if given != [self.file is None] * 3:
+            raise DiagramError("give either 'x1', 'x2' and 'y', or 'file'.")
+        if self.file is None:
+            return self.x1, self.x2, self.y
+        table = read_csv(self.file)
+        if len(table.header) < 3:
+            raise DiagramError("the first row must be a corner cell of text, then the values of x2.", Place(table.file))
+        x2 = np.array([table.number(cell, table.lines[0] - 1) for cell in table.header[1:]])
+        return table.column(0), x2, np.column_stack([table.column(at + 1) for at in range(len(x2))])
+
+    def _cell(self, u: Signal, points: np.ndarray, name: str) -> tuple[Signal, Signal]:
+        """The cell that `u` is in, and how far through it."""
+        if len(points) < 2 or (np.diff(points) <= 0).any():
+            raise DiagramError(f"'{name}' must have two values at least, each above the one before.")
+        if self.outside == "hold":
+            u = clip(u, points[0], points[-1])
+        index = segment(u, points[1:-1])
+        return index, (u - fetch(points, index)) / fetch(np.diff(points), index)

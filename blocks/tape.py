@@ -1,0 +1,92 @@
+"""The record of one block's equations: scalar operations in order, with the numbers kept apart.
+
+Two traces that differ only in `numbers` run on the same machine code. That is why a parameter can change without
+recompiling, although a block sees its parameters as plain floats and arrays.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+Entry = tuple[str, tuple[int, ...], Any]
+"""An operation, the positions of its operands on the tape, and whatever else defines it."""
+
+ZERO, ONE = 0, 1
+"""Where the literals 0 and 1 stand, on every tape and in every expression graph."""
+
+
+class Span(NamedTuple):
+    """A run of consecutive numbers."""
+
+    start: int
+    size: int
+
+    def shifted(self, by: int) -> Span:
+        return Span(self.start + by, self.size)
+
+
+def simplified(op: str, args: tuple[int, ...]) -> int | None:
+    """The operand that an operation reduces to because of a literal 0 or 1, if it does."""
+    if op == "mul":
+        a, b = args
+        return ZERO if ZERO in args else b if a == ONE else a if b == ONE else None
+    if op == "add":
+        a, b = args
+        return b if a == ZERO else a if b == ZERO else None
+    if op == "sub":
+        return args[0] if args[1] == ZERO else None
+    if op == "div":
+        return args[0] if args[0] == ZERO or args[1] == ONE else None
+    if op in ("neg", "slope"):
+        return ZERO if args[0] == ZERO else None
+    if op == "select":
+        condition, a, b = args
+        return a if condition == ONE or a == b else b if condition == ZERO else None
+    return None
+
+
+class Tape:
+    """What a block did with its symbols. `like` is an earlier trace whose shape is to be kept if it can be."""
+
+    def __init__(self, like: Tape | None = None) -> None:
+        self.entries: list[Entry] = [("literal", (), 0.0), ("literal", (), 1.0)]
+        self.numbers: list[float] = []
+        self.functions: list[Callable[..., Any]] = []
+        self.outputs: dict[str, tuple[int, ...]] = {}
+        self._factors: list[list[bool]] = []
+        self._earlier_factors = like._factors if like else []
+
+    def add(self, op: str, args: tuple[int, ...] = (), data: Any = None) -> int:
+        shorter = simplified(op, args)
+        if shorter is not None:
+            return shorter
+        self.entries.append((op, args, data))
+        return len(self.entries) - 1
+
+    def literal(self, value: float) -> int:
+        """A number that is part of the equations' form, as the 2 of `2 * x` is."""
+        return ZERO if value == 0 else ONE if value == 1 else self.add("literal", (), float(value))
+
+    def number(self, value: float) -> int:
+        """A number that may differ from run to run."""
+        self.numbers.append(value)
+        self.entries.append(("number", (), len(self.numbers) - 1))
+        return len(self.entries) - 1
+
+    def store(self, values: Sequence[float]) -> Span:
+        self.numbers += values
+        return Span(len(self.numbers) - len(values), len(values))
+
+    def factors(self, values: list[float]) -> tuple[int, ...]:
+        """Numbers that multiply signals. A zero drops its term, so that it makes no dependency and no false loop."""
+        kept = [value != 0 for value in values]
+        if len(self._factors) < len(self._earlier_factors):
+            earlier = self._earlier_factors[len(self._factors)]
+            if len(earlier) == len(kept) and earlier != kept:
+                kept = [now or before for now, before in zip(kept, earlier, strict=True)]
+        self._factors.append(kept)
+        return tuple([self.number(value) if keep else ZERO for value, keep in zip(values, kept, strict=True)])
+
+    def has_form_of(self, other: Tape) -> bool:
+        return self.entries == other.entries and self.outputs == other.outputs

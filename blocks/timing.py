@@ -1,0 +1,41 @@
+"""Blocks that delay and sample."""
+
+from __future__ import annotations
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import Vector, param
+from loopwright.blocks.signal import Signal
+
+
+class Delay(Block):
+    """A transport delay: y(t) = u(t - time)."""
+
+    time: float = param("length of the delay", unit="s", at_least=0)
+    initial: Vector = param("output until `time` has passed", default=0.0)
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        return model.delay(u, self.time, self.initial)
+
+
+class _Sampler(Block):
+    period: float = param("sample period", unit="s", above=0)
+    offset: float = param("time of the first sample", default=0.0, unit="s")
+    initial: Vector = param("output until a sample reaches it", default=0.0)
+
+
+class Hold(_Sampler):
+    """A sampler with a zero-order hold: y is u as it was at the last tick."""
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        return model.sample(u, model.clock(self.period, self.offset), self.initial)
+
+
+class UnitDelay(_Sampler):
+    """One sample of delay, 1/z: y is u as it was at the tick before the last."""
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        clock = model.clock(self.period, self.offset)
+        stored = model.memory(self.initial, like=u)
+        model.update(stored, u, clock)
+        return model.sample(stored, clock, self.initial)

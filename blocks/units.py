@@ -1,0 +1,88 @@
+"""Quantities written as NUMBER UNIT, converted to SI."""
+
+from __future__ import annotations
+
+import functools
+import math
+import re
+from typing import Any, NamedTuple
+
+from loopwright.blocks.errors import DiagramError
+
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_WORD = r"(?:[^\W\d_]|[°%])[\w°²³⁻]*(?:(?:\^|\*\*)-?\d)?"
+_QUANTITY = re.compile(rf"((?>{_NUMBER})|\[.*\])\s*((?:1/)?{_WORD}(?:\s*[*/·. ]\s*\(?{_WORD}\)?){{0,8}})")
+_OPERATOR_WORDS = {"if", "else", "and", "or", "not"}
+
+
+class Unit(NamedTuple):
+    """How a unit stands to SI."""
+
+    scale: float
+    offset: float
+    dimensions: str
+    cycles: bool
+    """It counts cycles, as Hz does."""
+    angle: bool
+    """It holds an angle, as rad/s and rpm do."""
+
+
+def split_quantity(text: str) -> tuple[str, str] | None:
+    """The number (or list) and the unit of a quantity, or None if the text is not one."""
+    match = _QUANTITY.fullmatch(text)
+    if match is None or _OPERATOR_WORDS & set(match[2].split()) or (match[2][0] == "%" and match[2] != "%"):
+        return None
+    return match[1], match[2]
+
+
+def to_si(value: Any, unit: str, declared: str | None) -> Any:
+    """A value in `unit`, in SI, for a parameter that was `declared` in some unit or in none."""
+    given = _unit(unit)
+    return (value * given.scale + given.offset) * between(unit, declared)
+
+
+def between(unit: str, declared: str | None) -> float:
+    """The factor that an SI value of `unit` gains in a parameter `declared` so: 2π from Hz to rad/s, mostly 1."""
+    given = _unit(unit)
+    if declared is None:
+        if given.cycles and given.dimensions == _unit("Hz").dimensions:
+            raise DiagramError(
+                f"'{unit}' is ambiguous where no unit is declared: it could mean Hz or rad/s. Declare a parameter as"
+                f" {{value: ... {unit}, unit: rad/s}} to gain the 2π, or with unit: Hz to keep the number."
+            )
+        return 1.0
+    wanted = _unit(declared)
+    if given.dimensions != wanted.dimensions:
+        raise DiagramError(f"'{unit}' cannot be converted to {declared}.")
+    if given.cycles and wanted.angle:
+        return math.tau
+    return 1 / math.tau if given.angle and wanted.cycles else 1.0
+
+
+def is_si(unit: str) -> bool:
+    """Whether a number in this unit is already in SI. The usual spellings are known without loading Pint."""
+    if re.fullmatch(r"(?:(?:kg|rad|Hz|ohm|[smNAVWJKFHT1])(?:\^-?\d|\*\*-?\d|[²³])?(?:[*/· ()]+|$))+", unit):
+        return True
+    return _unit(unit)[:2] == (1, 0)
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@functools.cache
+def _unit(text: str) -> Unit:
+    registry = _registry()
+    try:
+        if len(text) > 80 or re.search(r"(\^|\*\*)[^a-zA-Z]*(\^|\*\*|\d{3})", text):
+            raise ValueError(text)
+        unit = registry.parse_units(text)
+        zero, one = (registry.Quantity(number, unit).to_base_units() for number in (0.0, 1.0))
+        scale = registry.get_base_units(unit)[0] if zero.magnitude == 0 else one.magnitude - zero.magnitude
+    except Exception:  # Pint's parser raises many unrelated types.
+        raise DiagramError(f"'{text}' is not a unit. To multiply by a parameter, write *.") from None
+    cycles = "hertz" in str(unit)
+    return Unit(float(scale), float(zero.magnitude), str(unit.dimensionality), cycles, "radian" in str(one.units))

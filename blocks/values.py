@@ -1,0 +1,83 @@
+"""Values as a user writes them (numbers, quantities, formulas and lists of these) turned into numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks import units
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.formulas import as_array, name_key, parse, tidy
+
+Value = float | np.ndarray
+
+
+class Context(Mapping[str, Any]):
+    """The names that a formula can see and the folder of its file. This one has no names."""
+
+    folder = Path()
+
+    def unit_of(self, name: str) -> str | None:
+        """The unit in which a parameter was declared."""
+        return None
+
+    def word(self, name: str) -> str | bool | None:
+        """The value of a parameter that holds a word or a truth value, if `name` is one."""
+        return None
+
+    def __getitem__(self, name: str) -> Any:
+        raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(())
+
+    def __len__(self) -> int:
+        return 0
+
+
+def evaluate(written: Any, context: Context, unit: str | None = None) -> Value:
+    """A written value in SI. A bare number is taken to be in `unit`, the unit that its parameter declares."""
+    if isinstance(written, list | tuple):
+        array: np.ndarray = as_array([evaluate(item, context, unit) for item in written])
+        return array
+    if isinstance(written, str):
+        return _from_text(tidy(written), context, unit)
+    if hasattr(written, "magnitude") and hasattr(written, "units"):
+        quantity: Value = units.to_si(evaluate(written.magnitude, context), str(written.units), unit)
+        return quantity
+    return _in_unit(_numbers(written), unit)
+
+
+def _from_text(text: str, context: Context, unit: str | None) -> Value:
+    value: Value
+    if quantity := units.split_quantity(text):
+        value = units.to_si(parse(quantity[0])(context), quantity[1], unit)
+        return value
+    formula = parse(text)
+    value = formula(context)
+    if not any(name in context for name in formula.names):
+        return _in_unit(value, unit)
+    if unit and (its_unit := context.unit_of(name_key(text))) and its_unit != unit and "Hz" in its_unit + unit:
+        return value * units.between(its_unit, unit)
+    return value
+
+
+def _in_unit(value: Value, unit: str | None) -> Value:
+    return value if unit is None or units.is_si(unit) else units.to_si(value, unit, unit)
+
+
+def _numbers(written: Any) -> Value:
+    try:
+        if isinstance(written, Real | np.bool_) and not math.isnan(written):
+            return float(written)
+    except OverflowError:
+        raise DiagramError("the number is too large.") from None
+    if isinstance(written, np.ndarray) and written.dtype.kind in "biuf" and not np.isnan(written).any():
+        return np.array(written, float) if written.ndim else float(written)
+    found = "nothing" if written is None else "a mapping" if isinstance(written, Mapping) else repr(written)
+    raise DiagramError(f"expected a number, a formula or a list, but found {found}.")
