@@ -48,7 +48,7 @@ def place_observer(A: ArrayLike, C: ArrayLike, poles: ArrayLike) -> Placement:
 
 
 def read_poles(poles: ArrayLike) -> NDArray[np.complex128]:
-    """Poles in exact conjugate pairs, from complex numbers or from rows [real, imaginary] that each stand for a pair."""
+    """Poles in exact conjugate pairs, from complex numbers or from rows [real, imaginary], one for a pair."""
     try:
         given = np.asarray(poles, dtype=complex)
     except (TypeError, ValueError):

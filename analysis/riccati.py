@@ -178,14 +178,23 @@ def _solve_coupling(closed: Floats, still: Floats, forcing: Floats, discrete: bo
 
 
 def _visibility(a: Floats, c: Floats) -> Floats:
-    """How strongly each state reaches an output by its best path. Scaled by this, rank does not depend on units."""
-    links = np.abs(a)
-    links /= max(np.abs(np.linalg.eigvals(links)).max(), 1e-2 * links.max()) or 1.0
-    reach = np.abs(c).max(axis=0, initial=0.0)
+    """A scale for each state under which rank does not depend on units.
+
+    States in a loop are balanced among themselves. Each loop is then scaled by its best path to an output.
+    """
+    from loopwright.analysis.system import balancing, loop_labels
+
+    labels = loop_labels(a)
+    together = labels == labels[:, None]
+    balance = balancing(a * together - np.diag(np.diag(a)))
+    links = np.abs(a) * np.outer(1 / balance, balance)
+    rate = max((links * together).max(), 1e-2 * links.max()) or 1.0
+    links = np.where(together, 1.0, links / rate)
+    reach = np.abs(c * balance).max(axis=0, initial=0.0)
     for _ in range(len(a)):
-        reach = np.minimum(np.maximum(reach, (reach[:, None] * links).max(axis=0)), 1e100)
+        reach = np.minimum((reach[:, None] * links).max(axis=0), 1e100)
     seen = reach > 1e-100
-    return np.where(seen, reach, reach[seen].min(initial=1.0))
+    return np.asarray(np.where(seen, reach, reach[seen].min(initial=1.0)) / balance)
 
 
 def _unit_rows(matrix: Floats) -> Floats:

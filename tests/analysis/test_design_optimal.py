@@ -4,7 +4,7 @@ import control
 import numpy as np
 import pytest
 from scipy.integrate import quad_vec, solve_ivp
-from scipy.linalg import expm
+from scipy.linalg import block_diag, expm
 
 from loopwright.analysis.design_optimal import (
     dkalman,
@@ -105,6 +105,12 @@ def test_a_gain_does_not_depend_on_units_or_axes(design, seed):
     back = np.linalg.inv(change)
     changed = design(change @ a @ back, change @ b, back.T @ Q @ back, 0.1)
     assert changed.gain @ change == pytest.approx(design(a, b, Q, 0.1).gain, rel=1e-5, abs=1e-7)
+
+
+def test_slow_modes_beside_very_fast_ones_are_not_taken_for_uncontrollable():
+    a = block_diag(DOUBLE_INTEGRATOR, *([[0, 1], [-(omega**2), 0]] for omega in np.geomspace(0.1, 1e4, 30)))
+    b = np.tile([[0], [1]], (31, 1))
+    assert lqr(a, b, 1, 1).gain == pytest.approx(control.lqr(a, b, np.eye(62), 1)[0], rel=1e-4, abs=1e-4)
 
 
 def test_an_unweighted_integrator_is_left_alone():
