@@ -1,0 +1,189 @@
+"""The rms of signals that held Gaussian noise drives, exactly, with the share of each source."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy
+
+from loopwright.analysis.sampling import Frame, frame_of
+from loopwright.analysis.spectrum import eigenvalues
+from loopwright.analysis.system import Floats, System, balancing
+from loopwright.analysis.text import Printed, report, strict, table
+from loopwright.blocks.errors import DiagramError, listed, suggest
+
+_POINTS_IN_TIME = 400
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Covariance(Printed, Mapping[str, float]):
+    """The rms of each signal, as `result[signal]`, and `shares[signal][source]`: the rms from that source alone.
+
+    Sources are independent, so shares add as squares. Each is a mean over time, between samples too; it is infinite
+    where noise drives a neutral or unstable mode. With a stop time the figures are those at the end, from a start with
+    no uncertainty, and `history[signal][source]` holds them at the times `t`.
+    """
+
+    shares: dict[str, dict[str, float]]
+    t: Floats | None = None
+    history: dict[str, dict[str, Floats]] | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def rms(self) -> dict[str, float]:
+        return {signal: math.hypot(*shares.values()) for signal, shares in self.shares.items()}
+
+    def __getitem__(self, signal: str) -> float:
+        if signal not in self.shares:
+            raise KeyError(f"'{signal}' was not analysed.{suggest(signal, self.shares, 'signals')}")
+        return self.rms[signal]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.shares)
+
+    def __len__(self) -> int:
+        return len(self.shares)
+
+    def to_dict(self) -> dict[str, Any]:
+        over_time = {} if self.t is None else {"t": self.t, "history": self.history}
+        return strict({"rms": self.rms, "shares": self.shares, **over_time, "notes": self.notes})
+
+    def __str__(self) -> str:
+        rows: list[tuple[str, str, float, float]] = []
+        for signal, total in self.rms.items():
+            rows.append((signal, "all", total, math.nan))
+            ranked = sorted(self.shares[signal].items(), key=lambda share: -share[1])
+            rows += [("", source, rms, round(100 * (rms / total) ** 2, 2)) for source, rms in ranked if rms]
+        return report(
+            "Steady rms from noise" if self.t is None else f"Rms from noise at t = {self.t[-1]:g} s",
+            table(("signal", "source", "rms", "% of variance"), rows),
+            notes=self.notes,
+        )
+
+
+def covariance_of(system: System, stop: float | None = None) -> Covariance:
+    """Each input of the system is a draw of unit variance at its ticks. Inputs of one name are one source."""
+    if stop is not None and not 0 < stop < math.inf:
+        raise DiagramError(f"'stop' is how long the noise has acted: a time above zero, not {stop!r}.")
+    times = None if stop is None else np.linspace(0, stop, _POINTS_IN_TIME + 1)
+    signals, notes = [port.name for port in system.outputs], list(system.notes)
+    variances: dict[str, Floats] = {}
+    for source in dict.fromkeys(port.name for port in system.inputs):
+        part = system.part(inputs=[i for i, port in enumerate(system.inputs) if port.name == source]).pruned()
+        spread = _Spread(frame_of(part))
+        variances[source] = spread.steady() if times is None else spread.over(times)
+        notes += spread.frame.system.notes
+        if unbounded := [name for name, each in zip(signals, variances[source], strict=True) if np.isinf(each).any()]:
+            notes.append(
+                f"Noise from '{source}' drives a neutral or unstable mode, so {listed(unbounded)} will spread without "
+                "bound." + " Give a stop time to see how fast." * (stop is None)
+            )
+    rms = {signal: {source: np.sqrt(each[k]) for source, each in variances.items()} for k, signal in enumerate(signals)}
+    shares = {signal: {source: float(np.ravel(each)[-1]) for source, each in rms[signal].items()} for signal in signals}
+    return Covariance(shares, times, None if times is None else rms, tuple(dict.fromkeys(notes)))
+
+
+class _Spread:
+    """Over one frame, the covariance P of the variables at its start becomes `step` P `step`ᵀ + `added`.
+
+    The mean square of output k over that frame is the sum of `weights[k]` times P, plus `fresh[k]`.
+    """
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame, size = frame, frame.system.size
+        self.step, self.added = np.eye(size), np.zeros((size, size))
+        self.weights, self.fresh = np.zeros((len(frame.system.outputs), size, size)), np.zeros(len(frame.system.C))
+        energy = cache(lambda duration: _output_energy(frame, duration) / frame.period)
+        for step in frame.steps:
+            jump, drive = step.jump[:, :size], step.jump[:, size:]
+            self.step, self.added = jump @ self.step, jump @ self.added @ jump.T + drive @ drive.T
+            self.weights += self.step.T @ energy(step.duration) @ self.step
+            self.fresh += np.sum(energy(step.duration) * self.added, axis=(1, 2))
+            self.step, self.added = step.flow @ self.step, step.flow @ self.added @ step.flow.T
+
+    def mean_square(self, covariance: Floats) -> Floats:
+        return np.maximum(np.sum(self.weights * covariance, axis=(1, 2)) + self.fresh, 0.0)
+
+    def steady(self) -> Floats:
+        lasting = self._lasting_modes()
+        decaying = np.eye(len(lasting)) - lasting
+        settled = _accumulated(decaying @ self.step @ decaying, decaying @ self.added @ decaying.T, 2**60)[1]
+        steady = self.mean_square(settled)
+        # Lasting modes matter only if noise reaches them and an output sees them, by more than rounding.
+        count = 2 * round(np.trace(lasting))
+        drift = _accumulated(lasting @ self.step, lasting @ self.added @ lasting.T, count)[1]
+        rounding = np.sum(np.abs(self.weights) * (np.abs(drift) + np.abs(self.added)), axis=(1, 2))
+        return np.where(np.sum(self.weights * drift, axis=(1, 2)) > 1e-12 * rounding, np.inf, steady)
+
+    def over(self, times: Floats) -> Floats:
+        """The mean square over the frame that ends nearest each time, indexed [output, time]."""
+        frames = np.round(times / self.frame.period).astype(int)
+        leap = cache(lambda count: _accumulated(self.step, self.added, count))
+        covariance, done, columns = np.zeros_like(self.added), 1, []
+        with np.errstate(over="ignore", invalid="ignore"):
+            for count in frames.tolist():
+                if count > done:
+                    step, added = leap(count - done)
+                    covariance, done = step @ covariance @ step.T + added, count
+                columns.append(self.mean_square(covariance) * (count > 0))
+        return np.nan_to_num(np.column_stack(columns), nan=np.inf, posinf=np.inf)
+
+    def _lasting_modes(self) -> Floats:
+        """The projector onto the modes that do not decay, along those that do."""
+        poles = eigenvalues(self.frame.as_discrete(self.step))
+        lasting = np.count_nonzero(poles.real >= 0)
+        if not lasting:
+            return np.zeros_like(self.step)
+        edge = (1 + math.exp(poles.real[poles.real < 0].max(initial=-np.inf) * self.frame.period)) / 2
+        scale = balancing(self.step - np.eye(len(self.step)))
+        form, basis, count = scipy.linalg.schur(
+            self.step * scale / scale[:, None], sort=lambda re, im: math.hypot(re, im) > edge
+        )
+        projector = np.eye(count, len(form))
+        if count < len(form):
+            projector[:, count:] = scipy.linalg.solve_sylvester(
+                form[:count, :count], -form[count:, count:], form[:count, count:]
+            )
+        return basis[:, :count] @ projector @ basis.T * scale[:, None] / scale
+
+
+def _accumulated(step: Floats, added: Floats, count: int) -> tuple[Floats, Floats]:
+    """The step and the added covariance of `count` frames, by doubling."""
+    whole, total = np.eye(len(step)), np.zeros_like(added)
+    while count:
+        if count % 2:
+            whole, total = step @ whole, step @ total @ step.T + added
+        count //= 2
+        if np.abs(step).max(initial=0) < 1e-100:
+            return (step, added) if count else (whole, total)
+        step, added = step @ step, step @ added @ step.T + added
+    return whole, total
+
+
+def _output_energy(frame: Frame, duration: float) -> Floats:
+    """For each output y, the W for which the integral of y² over `duration` is xᵀ W x, from x at its start.
+
+    Van Loan's exponential is taken over a time short enough for stiff modes, and then doubled up.
+    """
+    C = frame.system.C
+    moving = np.flatnonzero(frame.slope.any(axis=0) | frame.slope.any(axis=1) | C.any(axis=0))
+    energy, size = np.zeros((len(C), len(frame.slope), len(frame.slope))), len(moving)
+    if not size:
+        return energy
+    scale = balancing(frame.slope[np.ix_(moving, moving)])
+    slope = frame.slope[np.ix_(moving, moving)] * scale / scale[:, None]
+    halvings = max(0, math.ceil(math.log2(np.abs(slope).sum(axis=0).max() * duration + 1e-300)))
+    for k, row in enumerate(C[:, moving] * scale):
+        norm = row @ row or 1.0
+        block = scipy.linalg.expm(
+            np.block([[-slope.T, np.outer(row, row) / norm], [0 * slope, slope]]) * duration / 2**halvings
+        )
+        flow = block[size:, size:]
+        total = _accumulated(flow.T, flow.T @ block[:size, size:], 2**halvings)[1]
+        energy[k][np.ix_(moving, moving)] = norm * total / np.outer(scale, scale)
+    return energy

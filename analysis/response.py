@@ -1,0 +1,109 @@
+"""Frequency responses, as results that print and plot themselves."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopwright.analysis.search import highest
+from loopwright.analysis.system import Complexes, Floats
+from loopwright.analysis.text import Printed, report, strict, table
+from loopwright.analysis.transfer import Transfer
+from loopwright.blocks.errors import DiagramError
+
+_SMOOTH_STEP = 0.08
+_TURNS_SHOWN = 6
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FrequencyResponse(Printed):
+    """Complex `values` at `frequencies` in rad/s, with the phase in `degrees` unwrapped from low frequency.
+
+    Its plots are `kind="bode"` (the default), `"nyquist"` and `"nichols"`.
+    """
+
+    name: str
+    frequencies: Floats
+    values: Complexes
+    degrees: Floats
+    notes: tuple[str, ...] = ()
+
+    @property
+    def magnitude(self) -> Floats:
+        return np.abs(self.values)
+
+    @property
+    def db(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return 20 * np.log10(self.magnitude)
+
+    def to_dict(self) -> dict[str, Any]:
+        curves = {"frequency": self.frequencies, "real": self.values.real, "imag": self.values.imag}
+        curves |= {"magnitude": self.magnitude, "db": self.db, "degrees": self.degrees}
+        return strict({"name": self.name, **curves, "notes": self.notes})
+
+    def __str__(self) -> str:
+        shown = np.arange(len(self.frequencies))
+        if len(shown) > 25:
+            even = np.geomspace(max(self.frequencies[0], 1e-300), self.frequencies[-1], 20)
+            shown = np.union1d(self.frequencies[:-1].searchsorted(even), [np.nan_to_num(self.magnitude).argmax()])
+        columns = (self.frequencies, self.frequencies / math.tau, self.magnitude, self.db, self.degrees)
+        count = f" ({len(shown)} of {len(self.frequencies)} frequencies)" * (len(shown) < len(self.frequencies))
+        return report(
+            f"Frequency response of {self.name}{count}",
+            table(("rad/s", "Hz", "gain", "dB", "degrees"), np.column_stack(columns)[shown].tolist()),
+            notes=self.notes,
+        )
+
+
+def frequency_response(transfer: Transfer, name: str, frequencies: ArrayLike | None = None) -> FrequencyResponse:
+    """The response at the given frequencies, or on a grid that shows every feature and holds the exact peak."""
+    low, high = transfer.span(10)
+    if transfer.delays:
+        resonances = np.abs(transfer.poles.imag)[np.abs(transfer.poles.real) < 0.1 * np.abs(transfer.poles.imag)]
+        high = min(high, max(_TURNS_SHOWN * math.tau / max(transfer.delays), 3 * resonances.max(initial=0)))
+    if frequencies is None:
+        asked, samples = transfer.grid(low, high, _SMOOTH_STEP)
+        peak = highest(lambda at: np.abs(transfer.at(at)), asked, np.abs(samples.value))
+        asked = np.union1d(asked, [peak.frequency])
+        values = transfer.at(asked)
+        asked, values = asked[np.isfinite(values)], values[np.isfinite(values)]
+        return FrequencyResponse(name, asked, values, _unwrapped(transfer, values), transfer.notes)
+    asked = _checked(frequencies)
+    values = transfer.at(asked)
+    if (asked == 0).any():
+        values[asked == 0] = transfer.dc_gain()
+    # The turns of phase between the frequencies that were asked for are counted on a grid of our own.
+    between, samples = transfer.grid(min(low, asked[asked > 0].min(initial=low)), max(asked.max(), 2 * low), 0.7)
+    near = np.interp(asked, between, _unwrapped(transfer, samples.value))
+    degrees = np.angle(values, deg=True)
+    notes = transfer.notes
+    if asked.max() > transfer.top * (1 + 1e-9):
+        notes += (f"Above the Nyquist frequency, {transfer.top:.6g} rad/s, the response repeats by aliasing.",)
+    return FrequencyResponse(name, asked, values, degrees + 360 * np.round((near - degrees) / 360), notes)
+
+
+def _checked(frequencies: ArrayLike) -> Floats:
+    try:
+        asked = np.atleast_1d(np.asarray(frequencies)).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        asked = np.zeros(0)
+    if asked.ndim != 1 or not len(asked) or not np.isfinite(asked).all() or (asked < 0).any():
+        raise DiagramError("frequencies are one or more numbers in rad/s, none of them negative, such as [0.1, 1, 10].")
+    return asked
+
+
+def _unwrapped(transfer: Transfer, values: Complexes) -> Floats:
+    """The phase in degrees, starting from -90 for each integrator, less 180 if the gain is negative."""
+    order, gain = transfer.near_origin()
+    degrees = np.angle(values, deg=True)
+    steps = (np.diff(degrees) + 180) % 360 - 180
+    # Half a turn at once is an undamped pole or zero. It is taken as the limit of a damped one.
+    rising = np.diff(np.abs(values), prepend=np.abs(values[0]))[np.maximum(np.arange(len(steps)) - 1, 0)] > 0
+    steps = np.where(np.abs(steps) > 179, np.where(rising, -180.0, 180.0), steps)
+    first = degrees[0] + 360 * np.round((-90 * order - 180 * (gain < 0) - degrees[0]) / 360)
+    return degrees + 360 * np.round((first + np.append(0, np.cumsum(steps)) - degrees) / 360)

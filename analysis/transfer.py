@@ -1,0 +1,176 @@
+"""A scalar transfer function that can be sampled anywhere, and grids of frequencies that miss none of its features."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from loopwright.analysis import spectrum
+from loopwright.analysis.evaluation import Samples, evaluate
+from loopwright.analysis.poles import poles_of
+from loopwright.analysis.system import Complexes, Floats, Kind, System
+from loopwright.blocks.errors import AnalysisError
+
+_PER_DECADE = 20
+_PER_TURN = 16
+_MOST_POINTS = 60_000
+_CIRCLE_POINTS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """`sample` gives the values at an array of s. `poles` and `zeros`, in the s-plane, say where they change fast.
+
+    `delays` are those that turn its phase without end. A sampled one ends at the Nyquist frequency `top`, and has
+    `folds` below that where aliases meet.
+    """
+
+    sample: Callable[[Complexes], Samples]
+    poles: Complexes
+    zeros: Complexes
+    delays: tuple[float, ...] = ()
+    top: float = math.inf
+    folds: tuple[float, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def at(self, frequencies: Floats) -> Complexes:
+        return self.sample(1j * frequencies).value
+
+    def with_poles(self, poles: Complexes) -> Transfer:
+        """The same function, with its grids also fine round these."""
+        return replace(self, poles=np.concatenate([self.poles, poles]))
+
+    def span(self, margin: float) -> tuple[float, float]:
+        """The frequencies from `margin` times below the slowest feature to `margin` times above the fastest."""
+        sizes = _sizes(self.poles, [1 / delay for delay in self.delays], [self.top])
+        zeros = _sizes(self.zeros)
+        if len(sizes):  # Rounding scatters zeros that belong at the origin or at infinity.
+            zeros = zeros[(zeros > 1e-7 * sizes.min()) & (zeros < 1e9 * sizes.max())]
+        sizes = np.append(sizes, zeros)
+        low, high = (sizes.min(), sizes.max()) if len(sizes) else (1.0, 1.0)
+        return min(low, self.top) / margin, min(high * margin, self.top)
+
+    def grid(self, low: float, high: float, step: float, turning_to: float = math.inf) -> tuple[Floats, Samples]:
+        """Frequencies, and the values there, such that G and 1 + G change by a fraction under `step` between them.
+
+        Above `turning_to` the turns that delays give the phase are not followed.
+        """
+        parts = [np.geomspace(low, high, int(_PER_DECADE * math.log10(high / low)) + 2)]
+        parts += [_round(root) for root in (*self.poles, *self.zeros) if np.isfinite(root) and root.imag > 0]
+        if self.delays:
+            end = min(high, turning_to)
+            parts.append(np.linspace(0, end, min(int(end * sum(self.delays) / math.tau * _PER_TURN), _MOST_POINTS)))
+        frequencies = np.unique(np.concatenate(parts))
+        frequencies = frequencies[(frequencies >= low) & (frequencies <= high)]
+        samples = self.sample(1j * frequencies)
+        while len(frequencies) < _MOST_POINTS:
+            split = _too_coarse(frequencies, samples, step, turning_to)
+            if not len(split):
+                break
+            middles = (frequencies[split] + frequencies[split + 1]) / 2
+            frequencies = np.insert(frequencies, split + 1, middles)
+            fresh = self.sample(1j * middles)
+            samples = Samples(*(np.insert(old, split + 1, new) for old, new in zip(samples, fresh, strict=True)))
+        finite = np.isfinite(samples.value)
+        return frequencies[finite], Samples(samples.value[finite], samples.error[finite])
+
+    def near_origin(self) -> tuple[int, float]:
+        """(k, c) such that the function tends to c/s^k at s = 0, by Cauchy's integral: hidden integrators cancel."""
+        radius = 0.2 * _sizes(self.poles, [1 / delay for delay in self.delays], [self.top]).min(initial=1e300)
+        radius = radius if radius < 1e299 else float(_sizes(self.zeros).max(initial=1.0))
+        angles = math.tau * (np.arange(_CIRCLE_POINTS) + 0.5) / _CIRCLE_POINTS
+        value, error = self.sample(radius * np.exp(1j * angles))
+        noise = 1e-12 * np.abs(value).max() + 10 * error.max()
+        for order in range(8, -9, -1):
+            term = float(np.mean(value * np.exp(1j * order * angles)).real)
+            if abs(term) > noise:
+                return order, term * radius**order
+        return 0, 0.0
+
+    def dc_gain(self) -> float:
+        order, gain = self.near_origin()
+        return gain if order == 0 else 0.0 if order < 0 else math.copysign(math.inf, gain)
+
+
+def transfer_of(system: System) -> Transfer:
+    """The transfer function from the one input signal to the one output signal of a continuous or lifted system."""
+    system = system.pruned()
+
+    def sample(s: Complexes) -> Samples:
+        value, error = fundamental(system, s)
+        return Samples(value[:, 0, 0], error[:, 0, 0])
+
+    rates = [port.ticks.period for port in (*system.inputs, *system.outputs) if port.ticks]
+    top = math.inf if system.period is None else math.pi / float(max(rates, default=system.period))
+    return shaped_like(system, sample, top)
+
+
+def shaped_like(system: System, sample: Callable[[Complexes], Samples], top: float) -> Transfer:
+    """A transfer function that changes fast where `system` does, and at the aliases of those places up to `top`."""
+    poles, zeros = poles_of(system).s, np.zeros(0, dtype=complex)
+    if len(system.outputs) == 1 == sum(not port.order for port in system.inputs):
+        zeros = _zeros_without_delays(system)
+    if system.period is None:
+        return Transfer(sample, poles, zeros, tuple(system.delays[system.delays > 0]), top, (), system.notes)
+    nyquist = math.pi / system.period
+    count = round(top / nyquist)
+    aliases = (poles[poles.imag != 0][:, None] + 2j * nyquist * np.arange(1, min(count // 2, 20) + 1)).ravel()
+    folds = tuple(k * nyquist for k in range(1, count))
+    return Transfer(sample, np.append(poles, aliases), zeros, (), top, folds, system.notes)
+
+
+def fundamental(system: System, s: Complexes) -> Samples:
+    """From each input signal to each output signal, the part of the response that has the input's own frequency.
+
+    It is the transfer matrix itself unless the system is lifted.
+    """
+    value, error = evaluate(system, s)
+    inputs = [port for port in system.inputs if not port.order]
+    gathers = []
+    for ports, sign in ((system.outputs, -1), (inputs, 1)):
+        signals = dict.fromkeys((port.name, port.ticks) for port in ports)
+        member = np.array([[(port.name, port.ticks) == signal for port in ports] for signal in signals], dtype=float)
+        member = member / member.sum(axis=1, keepdims=True) if sign < 0 else member
+        gathers.append(member * np.exp(sign * np.outer(s, [port.time for port in ports]))[:, None, :])
+    rows, columns = gathers[0], gathers[1].mT
+    with np.errstate(invalid="ignore"):
+        return Samples(rows @ value @ columns, np.abs(rows) @ error @ np.abs(columns))
+
+
+def _zeros_without_delays(system: System) -> Complexes:
+    try:
+        instant = replace(system, variables=tuple(each._replace(delay=0.0) for each in system.variables)).resolved()
+    except AnalysisError:  # Without its delay the loop is singular; the grid then finds the zeros by refinement.
+        return np.zeros(0, dtype=complex)
+    assert not instant.of_kind(Kind.DELAYED).any()
+    zeros = spectrum.zeros(instant)
+    return zeros if system.period is None else spectrum.to_s_plane(zeros, system.period)
+
+
+def _sizes(*groups: Iterable[complex]) -> Floats:
+    sizes = np.abs(np.array([each for group in groups for each in group], dtype=complex))
+    return sizes[np.isfinite(sizes) & (sizes > 0)]
+
+
+def _round(root: complex) -> Floats:
+    """Frequencies that close in on a lightly damped pole or zero from both sides, without touching an undamped one."""
+    width = max(abs(root.real), 1e-11 * root.imag)
+    if width > 0.1 * root.imag:
+        return np.zeros(0)
+    offsets = width * 2.5 ** np.arange(-2, math.log(0.2 * root.imag / width, 2.5))
+    return root.imag + np.concatenate([-offsets, offsets])
+
+
+def _too_coarse(frequencies: Floats, samples: Samples, step: float, turning_to: float) -> np.ndarray:
+    """The indices of the intervals to halve."""
+    value, error = samples
+    coarse = np.zeros(len(value) - 1, dtype=bool)
+    with np.errstate(all="ignore"):
+        for curve in (value, 1 + value):
+            clear = np.abs(curve) > 100 * error / step
+            change = np.log(curve[1:] / curve[:-1])
+            coarse |= (np.abs(change) > step) & clear[1:] & clear[:-1]
+    return np.flatnonzero(coarse & (frequencies[1:] <= turning_to) & (np.diff(frequencies) > 1e-11 * frequencies[1:]))

@@ -1,0 +1,90 @@
+"""Pole-zero maps and root loci."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from scipy.optimize import linear_sum_assignment
+
+from loopwright.analysis.linear import LinearModel
+from loopwright.analysis.poles import Poles
+from loopwright.analysis.root_locus import RootLocus
+from loopwright.blocks.errors import AnalysisError, DiagramError
+from loopwright.plots.canvas import paint, plain
+
+_COLOURS = {"stable": "C0", "neutral": "C7", "marginal": "C1", "unstable": "C3"}
+
+
+@paint.register
+def _poles(result: Poles, figure: Figure) -> None:
+    _draw_poles(figure.subplots(), result, np.zeros(0))
+
+
+@paint.register
+def _poles_and_zeros(model: LinearModel, figure: Figure) -> None:
+    try:
+        zeros = model.zeros()
+    except (AnalysisError, DiagramError):  # Only a single path has zeros to mark.
+        zeros = np.zeros(0, dtype=complex)
+    _draw_poles(figure.subplots(), model.poles(), zeros)
+
+
+def _draw_poles(axes: Axes, poles: Poles, zeros: np.ndarray) -> None:
+    periods = {pole.period for pole in poles}
+    discrete = len(periods) == 1 and None not in periods
+    for kind, colour in _COLOURS.items():
+        points = np.array([pole.z if discrete else pole.s for pole in poles if pole.kind == kind])
+        if len(points):
+            axes.plot(points.real, points.imag, "x", color=colour, ms=8, mew=1.5, label=f"{kind} poles")
+    _draw_plane(axes, zeros, discrete)
+    axes.set_title(f"{'Poles' if poles.complete else 'Rightmost poles'}: {poles.summary}")
+    sizes = np.abs(poles.s.real[np.isfinite(poles.s) & (poles.s.real != 0)])
+    if not discrete and len(sizes) and sizes.max() > 100 * sizes.min():
+        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(max(sizes.min(), 1e-8 * sizes.max()))))
+
+
+@paint.register
+def _root_locus(result: RootLocus, figure: Figure) -> None:
+    axes, points = figure.subplots(), [result.points(k) for k in range(len(result.gains))]
+    segments = []
+    for before, after in pairwise(points):
+        rows, columns = linear_sum_assignment(np.abs(before[:, None] - after) ** 2)
+        pairs = zip(before[rows], after[columns], strict=True)
+        # With delays, roots enter and leave the rightmost few; such a leap is no part of a branch.
+        leaps = not result.poles[-1].complete
+        segments += [[(a.real, a.imag), (b.real, b.imag)] for a, b in pairs if not leaps or abs(a - b) < 0.2 * abs(a)]
+    axes.add_collection(LineCollection(segments, linewidths=1.3))
+    marked = [result.zeros, np.zeros(1)]
+    for gain, style, label in ((0.0, "kx", "open loop"), (1.0, "C3s", "design")):
+        for index in np.flatnonzero(result.gains == gain):
+            axes.plot(points[index].real, points[index].imag, style, ms=8 - 3 * gain, label=label)
+            marked.append(points[index] if result.poles[index].complete else points[index][: len(points[0]) + 1])
+    _draw_plane(axes, result.zeros, result.period is not None)
+    seen = np.concatenate(marked if len(marked) > 2 else points)
+    if result.period is None:
+        reach = 0.5 * np.abs(seen).max() or 1.0
+        height = np.abs(seen.imag).max() + reach
+        axes.set(xlim=(seen.real.min() - reach, seen.real.max() + reach), ylim=(-height, height))
+    else:
+        axes.set(xlim=(-1.3, 1.3), ylim=(-1.2, 1.2))
+    axes.set_title(plain(f"Root locus at {result.at}, for {result.gains[0]:g} to {result.gains[-1]:g} times its gain"))
+
+
+def _draw_plane(axes: Axes, zeros: np.ndarray, discrete: bool) -> None:
+    """The zeros, the boundary of stability, the labels and the legend."""
+    if len(zeros):
+        axes.plot(zeros.real, zeros.imag, "ko", fillstyle="none", ms=7, label="zeros")
+    if discrete:
+        circle = np.exp(1j * np.linspace(0, math.tau, 400))
+        axes.plot(circle.real, circle.imag, color="0.35", linewidth=0.8)
+        axes.set(xlabel="real part of z", ylabel="imaginary part of z", aspect="equal")
+    else:
+        axes.axvline(0, color="0.35", linewidth=0.8)
+        axes.set(xlabel="real (1/s)", ylabel="imaginary (rad/s)")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()

@@ -1,0 +1,43 @@
+"""Stability maps, and the rightmost pole against one parameter."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+
+from loopwright.analysis.maps import VERDICTS, CriticalValues, StabilityMap
+from loopwright.plots.canvas import paint, plain
+
+_COLOURS = dict(zip(VERDICTS, ("#9ccbe8", "#f6d186", "#fbeae7", "#d9d9d9"), strict=True))
+
+
+@paint.register
+def _map(result: StabilityMap, figure: Figure) -> None:
+    axes, x, y = figure.subplots(), result.x, result.y
+    codes = np.vectorize(VERDICTS.index)(result.verdicts)
+    colours = ListedColormap(list(_COLOURS.values()))
+    axes.pcolormesh(x.values, y.values, codes, cmap=colours, vmin=-0.5, vmax=len(VERDICTS) - 0.5, rasterized=True)
+    for verdict, colour in _COLOURS.items():
+        if verdict in result.verdicts:
+            axes.fill([], [], facecolor=colour, edgecolor="0.5", label=verdict)
+    axes.plot(x.design, y.design, "k*", ms=12, label=f"design: {result.design}")
+    axes.set(xscale="log" if x.log else "linear", yscale="log" if y.log else "linear")
+    axes.set(xlabel=plain(x.name), ylabel=plain(y.name), xlim=x.values[[0, -1]], ylim=y.values[[0, -1]])
+    axes.set_title("Stability map")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+@paint.register
+def _critical_values(result: CriticalValues, figure: Figure) -> None:
+    axes = figure.subplots()
+    axes.plot(result.tried, result.growth, ".-")
+    axes.axhline(0, color="0.35", linewidth=0.8)
+    axes.axvline(result.design, color="k", linestyle=":", label=f"design, {result.design:.4g}")
+    for each in result.crossings:
+        axes.plot(each.value, 0, "C3o", label=f"critical, {each.value:.6g} at {each.frequency:.4g} rad/s")
+    marks = np.array([result.design, *(each.value for each in result.crossings)])
+    if np.abs(result.tried).max() > 30 * np.abs(marks).max() > 0:
+        axes.set_xscale("symlog", linthresh=np.abs(marks).max())
+    axes.set(xlabel=plain(result.parameter), ylabel="real part of the rightmost pole (1/s)")
+    axes.legend()
