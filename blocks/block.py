@@ -37,7 +37,7 @@ class Block:
 
     def __init_subclass__(cls, name: str | None = "", **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        cls.type_name = name or _WORD_BREAK.sub("_", cls.__name__).lower()
+        cls.type_name = name or vars(cls).get("type_name") or _WORD_BREAK.sub("_", cls.__name__).lower()
         if name is not None and not cls.__name__.startswith("_"):
             registry.register(cls)
 

@@ -54,8 +54,8 @@ def read_csv(path: Path) -> CsvTable:
 @functools.lru_cache(maxsize=16)
 def _read(path: Path, name: str, modified: int, size: int) -> CsvTable:
     reader = csv.reader(read_text(path, limits.DATA_FILE_BYTES).split("\n"))
-    found = {reader.line_num: [cell.strip() for cell in row] for row in reader if any(map(str.strip, row))}
-    lines, rows = list(found), list(found.values())
+    found = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if any(map(str.strip, row))]
+    lines, rows = [line for line, _ in found], [row for _, row in found]
     header = rows[0] if rows and not math.isfinite(_number(rows[0][0])) else []
     lines, rows = lines[bool(header) :], rows[bool(header) :]
     if not rows:

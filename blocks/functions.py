@@ -16,9 +16,20 @@ from loopwright.blocks.signal import NUMPY_FUNCTIONS, Signal, apply, arranged, g
 _ELEMENTARY = {
     **{name: name for name in ["sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh"]},
     **{"arc" + name: "a" + name for name in ["sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh"]},
-    "floor": "floor", "cbrt": "cbrt", "add": "add", "subtract": "sub", "divide": "div", "negative": "neg",
-    "greater": "gt", "greater_equal": "ge", "equal": "eq", "not_equal": "ne",
-    "logical_and": "and", "bitwise_and": "and", "logical_or": "or", "bitwise_or": "or",
+    "floor": "floor",
+    "cbrt": "cbrt",
+    "add": "add",
+    "subtract": "sub",
+    "divide": "div",
+    "negative": "neg",
+    "greater": "gt",
+    "greater_equal": "ge",
+    "equal": "eq",
+    "not_equal": "ne",
+    "logical_and": "and",
+    "bitwise_and": "and",
+    "logical_or": "or",
+    "bitwise_or": "or",
 }
 
 

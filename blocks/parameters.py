@@ -47,6 +47,8 @@ class Parameter:
         return replace(self, kind=kind_of(annotation))
 
     def convert(self, written: Any, context: Context) -> Any:
+        if written is not None and context.passed_on(written) is None and self.default is not REQUIRED:
+            written = self.default
         if written is None and self.default is None:
             return None
         assert self.kind is not None
@@ -154,16 +156,16 @@ def _flag(written: Any, context: Context, unit: str | None) -> bool:
 def _text(written: Any, context: Context, unit: str | None) -> str:
     if not isinstance(written, str):
         raise DiagramError(f"it must be text, but is {written!r}. Put it in quotes.")
-    return word if isinstance(word := context.word(written), str) else written
+    return str(context.passed_on(written))
 
 
 def _path(written: Any, context: Context, unit: str | None) -> Path:
     return context.folder / Path(written if isinstance(written, Path) else _text(written, context, unit)).expanduser()
 
 
-def _choice(choices: tuple[str, ...]) -> Kind:
+def choice(choices: tuple[str, ...]) -> Kind:
     def convert(written: Any, context: Context, unit: str | None) -> str:
-        word = str(written) if written in choices else str(context.word(str(written)) or written)
+        word = str(written if str(written) in choices else context.passed_on(written))
         for choice in choices:
             if type_key(choice) == type_key(word):
                 return choice
@@ -250,5 +252,5 @@ def kind_of(annotation: Any) -> Kind:
     if origin is Annotated:
         return next((each for each in arguments[1:] if isinstance(each, Kind)), None) or kind_of(arguments[0])
     if origin is Literal:
-        return _choice(arguments)
+        return choice(arguments)
     return _PLAIN_KINDS.get(origin or annotation, ANYTHING)

@@ -26,9 +26,9 @@ class Context(Mapping[str, Any]):
         """The unit in which a parameter was declared."""
         return None
 
-    def word(self, name: str) -> str | bool | None:
-        """The value of a parameter that holds a word or a truth value, if `name` is one."""
-        return None
+    def passed_on(self, written: Any) -> Any:
+        """`written` itself or, if it names a parameter that is a word or is not set, that word or None."""
+        return written
 
     def __getitem__(self, name: str) -> Any:
         raise KeyError(name)

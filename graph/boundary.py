@@ -1,0 +1,48 @@
+"""The blocks that stand at a subsystem's boundary once it is flattened. They only hand signals on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks import limits
+from loopwright.blocks.block import Block
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import Names, Vector, param
+from loopwright.blocks.signal import Signal
+
+
+class InputPort(Block, name=None):
+    """One input. Left unwired, it has its default; an input of the outermost diagram is zero without one."""
+
+    type_name = "an input"
+
+    width: int | None = param("width that the input must have", default=None, at_least=1, at_most=limits.WIDTH)
+    default: Vector | None = param("value when it is not wired", default=None)
+    unit: str = param("unit of the signal, for plots", default="")
+
+    def input_widths(self) -> dict[str, int]:
+        return {"u": self.width} if self.width else {}
+
+    def equations(self, model: Model, u: Signal | None = None) -> Any:
+        if u is not None:
+            return u
+        value = np.zeros(1) if self.default is None else self.default
+        return value.repeat(self.width) if self.width and value.size == 1 else value
+
+
+class OutputPorts(Block, name=None):
+    """All the outputs."""
+
+    names: Names = param("names of the outputs")
+
+    def input_ports(self) -> Sequence[str]:
+        return self.names
+
+    def output_ports(self) -> Sequence[str]:
+        return self.names
+
+    def equations(self, model: Model, *inputs: Signal) -> dict[str, Signal]:
+        return dict(zip(self.names, inputs, strict=True))

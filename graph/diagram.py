@@ -1,0 +1,218 @@
+"""A diagram: named blocks and the wires between them, held as a networkx graph."""
+
+from __future__ import annotations
+
+import copy
+import itertools
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import networkx as nx
+
+from loopwright.blocks.block import Block, check_parameter, declared
+from loopwright.blocks.errors import DiagramError, Mistakes, Place, suggest
+from loopwright.blocks.formulas import name_key
+from loopwright.blocks.parameters import check_name
+from loopwright.graph.wires import Wire, parse_wires
+from loopwright.graph.yaml_reader import PlacedDict, places_in
+
+SECTIONS = ("units", "simulation", "analysis", "scenarios", "checks", "sweep", "layout")
+"""The parts of a diagram file that are kept as written, for whatever uses them to read."""
+
+_order = itertools.count()
+
+
+class Diagram:
+    """Blocks and wires, with everything kept as it was written: formulas are evaluated only when it is used.
+
+    In `graph`, each node has its `block` (an `Input` for a subsystem's input) and each edge has its `wire`.
+    """
+
+    def __init__(
+        self,
+        name: str = "diagram",
+        description: str = "",
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        inputs: Sequence[str] | Mapping[str, Any] = (),
+        outputs: Mapping[str, Any] | None = None,
+        simulation: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.name, self.description = name, description
+        self.graph = nx.MultiDiGraph()
+        self.parameters: dict[str, Any] = PlacedDict(parameters or {})
+        self.outputs: dict[str, Any] = PlacedDict(outputs or {})
+        self.subsystems: dict[str, Diagram] = {}
+        self.units: dict[str, str] = {}
+        self.simulation: dict[str, Any] = PlacedDict(simulation or {})
+        self.analysis: dict[str, Any] = {}
+        self.scenarios: dict[str, Any] = {}
+        self.checks: list[Any] = []
+        self.sweep: dict[str, Any] = {}
+        self.layout: dict[str, Any] = {}
+        self.path: Path | None = None
+        """The file that it was read from."""
+        self._linked = False
+        for port in [inputs] if isinstance(inputs, str) else inputs:
+            self._add(port, Input((inputs[port] if isinstance(inputs, Mapping) else None) or {}), _caller())
+
+    def __repr__(self) -> str:
+        return f"<Diagram '{self.name}': {len(self.blocks)} blocks, {self.graph.number_of_edges()} wires>"
+
+    def __call__(self, /, description: str = "", **parameters: Any) -> Subsystem:
+        """This diagram as a block of another one, with values for its parameters."""
+        return Subsystem(self, parameters, description)
+
+    @property
+    def blocks(self) -> dict[str, Block | Subsystem]:
+        return {name: block for name, block in self.graph.nodes(data="block") if not isinstance(block, Input)}
+
+    @property
+    def inputs(self) -> dict[str, Mapping[str, Any]]:
+        return {name: block.details for name, block in self.graph.nodes(data="block") if isinstance(block, Input)}
+
+    @property
+    def wires(self) -> list[Wire]:
+        """Every arrow, in the order in which they were drawn."""
+        edges = sorted(self.graph.edges(data=True), key=lambda edge: edge[2]["order"])
+        return [data["wire"] for _, _, data in edges]
+
+    @property
+    def folder(self) -> Path:
+        """Where the files that it names are looked for."""
+        return self.path.parent if self.path else Path()
+
+    def add(self, /, **blocks: Block | Subsystem | Diagram) -> Self:
+        """Add blocks, each under its keyword. A diagram with inputs and outputs is added as a subsystem."""
+        place = _caller()
+        for name, block in blocks.items():
+            if not isinstance(block, Block | Subsystem | Diagram):
+                mend = f" Write {block.__name__}(...)." if isinstance(block, type) else ""
+                raise DiagramError(f"'{name}' is given {block!r}, which is not a block.{mend}", place)
+            self._check_free(name, place)
+        for name, block in blocks.items():
+            self._add(name, block() if isinstance(block, Diagram) else block, place)
+        return self
+
+    def wire(self, *wires: str) -> Self:
+        """Draw wires, each written as `source -> target`, or as a chain such as `a -> b -> c.u2`."""
+        place, mistakes = _caller(), Mistakes()
+        arrows = [wire for text in wires for wire in self._read_wires(text, place, mistakes)]
+        mistakes.raise_any()
+        for wire in arrows:
+            self._connect(wire)
+        return self
+
+    def set(self, /, **values: Any) -> Self:
+        """Change parameters: the diagram's own by name, or a block's as `**{"block.parameter": value}`."""
+        parameters, blocks = PlacedDict(self.parameters), {}
+        for name, value in values.items():
+            head, _, rest = name_key(name).partition(".")
+            if not rest:
+                check_parameter(head, list(parameters), f"diagram '{self.name}'")
+                old = parameters[head]
+                is_plain = isinstance(value, Mapping) or not isinstance(old, Mapping)
+                parameters[head] = value if is_plain else {**old, "value": value}
+                parameters.places[head] = Place(f"setting {head}")
+            elif head in self.blocks:
+                blocks[head] = _changed(blocks.get(head, self.graph.nodes[head]["block"]), head, rest, value)
+            else:
+                raise DiagramError(f"there is no block '{head}'.{suggest(head, self.blocks, 'blocks')}")
+        self.parameters, self._linked = parameters, False
+        nx.set_node_attributes(self.graph, blocks, "block")
+        return self
+
+    def scenario(self, name: str) -> Self:
+        """A copy with the parameters and simulation settings of one of its `scenarios`."""
+        if name not in self.scenarios:
+            raise DiagramError(f"there is no scenario '{name}'.{suggest(name, self.scenarios, 'scenarios')}")
+        written, changed = self.scenarios[name] or {}, self.copy()
+        try:
+            if not isinstance(written, Mapping) or not isinstance(written.get("simulation", {}), Mapping):
+                raise DiagramError("it must be a mapping of parameters to values, with `simulation` a mapping too.")
+            values = {key: value for key, value in written.items() if key not in ("description", "simulation")}
+            changed.set(**values)
+        except DiagramError as error:
+            raise error.within(f"scenario '{name}': ", places_in(self.scenarios).get(name)) from None
+        places_in(changed.parameters).update({key: at for key, at in places_in(written).items() if key in values})
+        changed.simulation.update(settings := written.get("simulation", {}))
+        places_in(changed.simulation).update(places_in(settings))
+        return changed
+
+    def copy(self) -> Self:
+        """A diagram that can be changed without changing this one."""
+        twin = copy.copy(self)
+        twin.graph, twin._linked = self.graph.copy(), False
+        for name in ("parameters", "outputs", "subsystems", *SECTIONS):
+            section = getattr(self, name)
+            setattr(twin, name, PlacedDict(section) if isinstance(section, dict) else copy.copy(section))
+        return twin
+
+    def _check_free(self, name: str, place: Place | None) -> None:
+        try:
+            if check_name(name, "block") in self.graph:
+                raise DiagramError(f"there is a block or input '{name}' already. Choose another name.")
+        except DiagramError as error:
+            raise error.within("", place) from None
+
+    def _add(self, name: str, block: Any, place: Place | None, places: Mapping[str, Place] | None = None) -> None:
+        self._check_free(name, place)
+        self.graph.add_node(name_key(name), block=block, place=place, places=places or {})
+
+    def _read_wires(self, text: object, place: Place | None, mistakes: Mistakes) -> list[Wire]:
+        wires = []
+        with mistakes.gather("", place):
+            wires = parse_wires(text, place)
+        for name in (end.names[0] for wire in wires for end in (wire.source, wire.target)):
+            if name not in self.graph:
+                mend = suggest(name, self.graph, "blocks")
+                if name in self.outputs:
+                    mend = f" An output needs no wire: write outputs: {{{name}: SIGNAL}}."
+                mistakes.add(f"there is no block '{name}' to wire.{mend}", place)
+        return wires
+
+    def _connect(self, wire: Wire) -> None:
+        self.graph.add_edge(wire.source.names[0], wire.target.names[0], wire=wire, order=next(_order))
+
+
+class Input:
+    """A subsystem's input, as a node of its graph. `details` may give its description, unit, width and default."""
+
+    def __init__(self, details: Mapping[str, Any]) -> None:
+        self.details = details
+
+
+class Subsystem:
+    """A diagram used as a block, with values for its parameters."""
+
+    def __init__(self, diagram: Diagram, values: Mapping[str, Any], description: str = "", type_name: str = "") -> None:
+        self.diagram, self.description, self.type_name = diagram, description, type_name or diagram.name
+        self.values = {name_key(name): value for name, value in values.items()}
+        for name in self.values:
+            check_parameter(name, list(diagram.parameters), self.type_name)
+
+    def __repr__(self) -> str:
+        return f"{self.type_name}({', '.join(f'{name}={value!r}' for name, value in self.values.items())})"
+
+
+def _changed(block: Block | Subsystem, name: str, parameter: str, value: Any) -> Block | Subsystem:
+    twin, owner = copy.copy(block), f"block '{name}' ({block.type_name})"
+    if not isinstance(twin, Subsystem):
+        check_parameter(parameter, list(declared(type(twin))), owner)
+        setattr(twin, parameter, value)
+    elif "." in parameter:
+        twin.diagram = twin.diagram.copy().set(**{parameter: value})
+    else:
+        check_parameter(parameter, list(twin.diagram.parameters), owner)
+        twin.values = {**twin.values, parameter: value}
+    return twin
+
+
+def _caller() -> Place | None:
+    """The line of the user's program that is building the diagram."""
+    frame: Any = sys._getframe(1)
+    while frame and frame.f_globals.get("__name__", "").startswith("loopwright."):
+        frame = frame.f_back
+    return Place(frame.f_code.co_filename, frame.f_lineno) if frame else None

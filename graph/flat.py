@@ -1,0 +1,99 @@
+"""A diagram flattened: every block traced, every signal with its width."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from loopwright.blocks.errors import DiagramError, Mistakes
+from loopwright.graph.diagram import Diagram
+from loopwright.graph.instance import Instance, Source, output_details
+from loopwright.graph.widths import Part, elements, trace_all
+from loopwright.graph.wires import parse_signal
+
+
+class Tap(NamedTuple):
+    """A signal: some elements of an output or input port of a part."""
+
+    path: str
+    port: str
+    elements: range
+
+
+class Flat:
+    """The parts of a diagram by path, in an order that does not depend on how the diagram was written.
+
+    With `mistakes` given they are noted there, and the parts are those that could be traced; otherwise they raise.
+    """
+
+    def __init__(self, diagram: Diagram, earlier: Flat | None = None, mistakes: Mistakes | None = None) -> None:
+        found = Mistakes() if mistakes is None else mistakes
+        self.diagram = diagram
+        self.root = Instance(diagram, found, earlier and earlier.root)
+        members = {member.path: member for member in sorted(self.root.walk(), key=lambda member: member.path)}
+        self.parts: dict[str, Part] = trace_all(members, found, earlier.parts if earlier else {})
+        if mistakes is None:
+            found.raise_any()
+
+    def retuned(self, values: Mapping[str, Any]) -> Flat:
+        """The same diagram with some parameters changed. Only the blocks that they reach are traced again."""
+        diagram = self.diagram.copy().set(**values)
+        try:
+            if (changed := Flat(diagram, self)).has_form_of(self):
+                return changed
+        except DiagramError:
+            pass  # Widths taken over from this one may be all that is wrong.
+        return Flat(diagram)
+
+    def has_form_of(self, other: Flat) -> bool:
+        """Whether the two differ in their numbers alone."""
+        return self.parts.keys() == other.parts.keys() and all(
+            (a.tape is b.tape or a.tape.has_form_of(b.tape)) and a.member.sources == b.member.sources
+            for a, b in zip(self.parts.values(), other.parts.values(), strict=True)
+        )
+
+    def width(self, path: str, port: str) -> int:
+        part = self.parts[path]
+        if port not in part.tape.outputs and port not in part.widths:
+            raise DiagramError(f"input '{path}.{port}' has no wire, so it is no signal.")
+        return len(part.tape.outputs[port]) if port in part.tape.outputs else part.widths[port]
+
+    def tap(self, signal: str) -> Tap:
+        """The signal that a name such as `sub.block.port[0]`, or the name of one of the diagram's outputs, means."""
+        end = parse_signal(signal)
+        source = self.root.outputs.get(".".join(end.names)) if end.names[0] not in self.root.members else None
+        if source is None:
+            return self._tapped(self.root.source(end))
+        whole = self._tapped(source)
+        picked = elements(source._replace(first=end.first, beyond=end.beyond), len(whole.elements))
+        return whole._replace(elements=whole.elements[picked.start : picked.stop])
+
+    def taps(self, signal: str) -> dict[str, Tap]:
+        """As `tap`, but the name of a block with several outputs means them all."""
+        end = parse_signal(signal)
+        if end.first is None and end.names[0] in self.root.members:
+            ports = self.root.ports(end.names)[1]
+            if len(ports) > 1:
+                return {f"{signal}.{port}": self.tap(f"{signal}.{port}") for port in ports}
+        return {signal: self.tap(signal)}
+
+    def unit(self, signal: str) -> str:
+        """A signal's unit, from the diagram's `units`, a subsystem's ports or a block's `units`; else empty."""
+        tap = self.tap(signal)
+        path, port = tap.path, tap.port
+        for name, unit in self.diagram.units.items():
+            other = self.tap(name)
+            if other[:2] == tap[:2] and tap.elements[0] in other.elements and tap.elements[-1] in other.elements:
+                return str(unit)
+        member = self.parts[path].member
+        if member.inside:
+            return str(output_details(member.inside.diagram.outputs[port]).get("unit", ""))
+        declared = getattr(member.block, "units", None)
+        if isinstance(declared, Mapping):
+            return str(declared.get(port, ""))
+        return str(getattr(member.written, "details", {}).get("unit", ""))
+
+    def _tapped(self, source: Source) -> Tap:
+        if source.path not in self.parts:
+            raise DiagramError([])
+        return Tap(source.path, source.port, elements(source, self.width(source.path, source.port)))

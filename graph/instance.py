@@ -1,0 +1,247 @@
+"""A diagram with its parameters evaluated and its wires matched to ports, subsystem by subsystem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from loopwright.blocks import limits
+from loopwright.blocks.block import Block, optional_inputs, resolved
+from loopwright.blocks.errors import DiagramError, Mistakes, Place, listed, suggest
+from loopwright.blocks.parameters import check_name
+from loopwright.graph.boundary import InputPort, OutputPorts
+from loopwright.graph.diagram import Diagram, Input, Subsystem
+from loopwright.graph.scope import Given, Reading, Scope
+from loopwright.graph.wires import End, Wire, parse_signal
+from loopwright.graph.yaml_reader import places_in
+
+OUTPUT_KEYS = ("signal", "unit", "description")
+
+
+class Source(NamedTuple):
+    """A port of a member, by the member's path, with the range of its elements that is meant."""
+
+    path: str
+    port: str
+    first: int | None = None
+    beyond: int | None = None
+
+
+@dataclass
+class Member:
+    """A block, input or subsystem at one path. `block` is None if a mistake kept it from being resolved.
+
+    A subsystem's `block` stands for its outputs, and its inputs are members of `inside`.
+    """
+
+    path: str
+    written: Any
+    place: Place | None
+    block: Block | None = None
+    reading: Reading | None = None
+    inside: Instance | None = None
+    inputs: Sequence[str] = ()
+    outputs: Sequence[str] = ()
+    sources: dict[str, Source | None] = field(default_factory=dict)
+    """What drives each wired input of `block`; None if the wire has a mistake."""
+    wired_at: dict[str, Place | None] = field(default_factory=dict)
+    miswired: bool = False
+    """A wire meant for it is wrong, so to report its inputs as open would say the same thing twice."""
+
+    @property
+    def title(self) -> str:
+        """How messages name it."""
+        if isinstance(self.written, Input):
+            return f"input '{self.path}'"
+        return f"block '{self.path}' ({self.written.type_name})"
+
+    def socket(self, port: str) -> tuple[Member, str]:
+        """The member and the port of its `block` that a wire into `port` really drives."""
+        return (self.inside.members[port], "u") if self.inside else (self, port)
+
+    def may_be_open(self, port: str) -> bool:
+        if self.inside:
+            return "default" in self.inside.members[port].written.details
+        return self.block is None or port in optional_inputs(self.block)
+
+
+class Instance:
+    """One use of a diagram. Whatever is unchanged since `earlier`, a use of the same structure, is not redone."""
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        mistakes: Mistakes,
+        earlier: Instance | None = None,
+        outer: Instance | None = None,
+        path: str = "",
+        given: Mapping[str, Given] | None = None,
+    ) -> None:
+        self.diagram, self.outer, self.prefix = diagram, outer, path and f"{path}."
+        if outer is None:
+            _flat_size(diagram, {}, [])
+        self.scope = Scope(diagram, given or {}, self._enclosing_scope(), mistakes, self.prefix)
+        self.members: dict[str, Member] = {}
+        for name, node in diagram.graph.nodes(data=True):
+            self.members[name] = member = Member(self.prefix + name, node.get("block"), node.get("place"))
+            with mistakes.gather("", member.place):
+                self._resolve(member, node.get("places", {}), earlier and earlier.members.get(name), mistakes)
+        self.connections: list[tuple[Source, str, str]] = []
+        """Each wire as its source, and the name and the port of the member that it goes to."""
+        for wire in diagram.wires:
+            with mistakes.gather("", wire.place):
+                self._connect(wire)
+        self._check_open_inputs(mistakes)
+        self.outputs: dict[str, Source | None] = dict.fromkeys(diagram.outputs)
+        for name, written in diagram.outputs.items():
+            with mistakes.gather(f"output '{self.prefix}{name}': ", places_in(diagram.outputs).get(name)):
+                check_name(name, "port")
+                self.outputs[name] = self.source(parse_signal(str(output_details(written).get("signal", name))))
+
+    def walk(self) -> Iterator[Member]:
+        """Every member, within subsystems too."""
+        for member in self.members.values():
+            yield member
+            if member.inside:
+                yield from member.inside.walk()
+
+    def source(self, end: End) -> Source:
+        """The one port that a signal's name stands for."""
+        member, ports = self.ports(end.names)
+        if len(ports) != 1:
+            mend = f"several outputs: {listed(ports)}. Name one, as in {end}.{ports[0]}." if ports else "no output."
+            raise DiagramError(f"{member.title} has {mend}")
+        return Source(member.path, ports[0], end.first, end.beyond)
+
+    def ports(self, names: Sequence[str]) -> tuple[Member, Sequence[str]]:
+        """The member that a dotted name leads to, with the port that it names or else all the outputs."""
+        if names[0] not in self.members:
+            where = f" in '{self.prefix[:-1]}'" if self.prefix else ""
+            raise DiagramError(f"there is no block '{names[0]}'{where}.{suggest(names[0], self.members, 'blocks')}")
+        member, rest = self.members[names[0]], names[1:]
+        if member.block is None:
+            raise DiagramError([])
+        if not rest:
+            return member, member.outputs
+        if len(rest) == 1 and (rest[0] in member.outputs or (rest[0] in member.inputs and not member.inside)):
+            return member, rest
+        if member.inside and rest[0] in member.inside.members:
+            return member.inside.ports(rest)
+        known = [*member.outputs, *(member.inside.members if member.inside else ())]
+        raise DiagramError(f"{member.title} has no output '{'.'.join(rest)}'.{suggest(rest[0], known, 'outputs')}")
+
+    def _enclosing_scope(self) -> Scope | None:
+        """An inline subsystem sees the parameters of the diagram that defines it; one from a file sees none."""
+        if self.outer is None or self.diagram._linked:
+            return None
+        definer: Instance | None = self.outer
+        while definer and not any(self.diagram is each for each in definer.diagram.subsystems.values()):
+            definer = definer.outer
+        return (definer or self.outer).scope
+
+    def _resolve(self, member: Member, places: Mapping[str, Place], earlier: Member | None, mistakes: Mistakes) -> None:
+        written = member.written
+        if written is None:
+            return
+        if isinstance(written, Subsystem):
+            given = {
+                key: Given(value, self.scope, places.get(key, member.place)) for key, value in written.values.items()
+            }
+            member.inside = Instance(written.diagram, mistakes, earlier and earlier.inside, self, member.path, given)
+            member.sources = member.inside.outputs
+            member.inputs, member.outputs = list(written.diagram.inputs), list(written.diagram.outputs)
+            member.block = earlier.block if earlier else OutputPorts(tuple(member.outputs))
+        elif earlier and earlier.written is written and earlier.reading and earlier.reading.holds_in(self.scope):
+            member.block, member.reading = earlier.block, earlier.reading
+            member.inputs, member.outputs = earlier.inputs, earlier.outputs
+        else:
+            member.reading = Reading(self.scope)
+            is_input = isinstance(written, Input)
+            block = resolved(
+                InputPort(**written.details) if is_input else written, member.reading, member.title, places
+            )
+            member.inputs, member.outputs = () if is_input else block.input_ports(), block.output_ports()
+            member.block = block
+
+    def _connect(self, wire: Wire) -> None:
+        target = self.members[wire.target.names[0]]
+        port = self._input_port(wire, target)
+        if port is not None:
+            driven, socket = target.socket(port)
+            if socket in driven.sources:
+                first = driven.wired_at[socket]
+                raise DiagramError(
+                    f"input '{target.path}.{port}' is driven twice{f', first on line {first.line}' if first else ''}."
+                    " Remove one wire, or add the two signals with a sum block."
+                )
+            driven.sources[socket], driven.wired_at[socket] = None, wire.place
+        source = self._wire_source(wire)
+        if port is not None:
+            driven.sources[socket] = source
+            self.connections.append((source, wire.target.names[0], port))
+
+    def _input_port(self, wire: Wire, target: Member) -> str | None:
+        if target.block is None:
+            return None
+        named = ".".join(wire.target.names[1:])
+        if named in target.inputs:
+            return named
+        required = [port for port in target.inputs if not target.may_be_open(port)] or target.inputs
+        if len(required) == 1 and (not named or (wire.goes_on and named in target.outputs)):
+            return required[0]
+        target.miswired = True
+        if named and not (wire.goes_on and named in target.outputs):
+            raise DiagramError(f"{target.title} has no input '{named}'.{suggest(named, target.inputs, 'inputs')}")
+        if not required:
+            raise DiagramError(f"a wire cannot go into {target.title}. Is the arrow the right way round?")
+        example = f"{wire.target.names[0]}.{required[0]}"
+        raise DiagramError(f"{target.title} has several inputs: {listed(target.inputs)}. Name one, as in {example}.")
+
+    def _wire_source(self, wire: Wire) -> Source:
+        names, member = wire.source.names, self.members[wire.source.names[0]]
+        if len(names) == 2 and names[1] in member.inputs and names[1] not in member.outputs:
+            if not wire.came_through:
+                raise DiagramError(f"'{wire.source}' is an input, so no wire can start at it. Turn the arrow round.")
+            return self.source(wire.source._replace(names=names[:1]))
+        return self.source(wire.source)
+
+    def _check_open_inputs(self, mistakes: Mistakes) -> None:
+        for name, member in self.members.items():
+            for port in member.inputs:
+                driven, socket = member.socket(port)
+                if socket not in driven.sources and not member.may_be_open(port):
+                    driven.sources[socket] = None
+                    if not member.miswired:
+                        mend = f"Add a wire, as in SOURCE -> {name}.{port}."
+                        mistakes.add(f"{member.title}: input '{member.path}.{port}' is open. {mend}", member.place)
+
+
+def output_details(written: Any) -> Mapping[str, Any]:
+    """A subsystem's output in its long form, {signal, unit, description}."""
+    if not isinstance(written, Mapping):
+        return {} if written is None else {"signal": written}
+    for key in written.keys() - OUTPUT_KEYS:
+        raise DiagramError(f"it has no key '{key}'.{suggest(key, OUTPUT_KEYS, 'keys')}")
+    return written
+
+
+def _flat_size(diagram: Diagram, known: dict[int, tuple[int, int]], within: list[Diagram]) -> tuple[int, int]:
+    """The number of blocks and of levels once flattened, refusing a diagram that is too large before it is built."""
+    if id(diagram) not in known:
+        size, levels, place = 0, 1, None
+        for _, node in diagram.graph.nodes(data=True):
+            size, block = size + 1, node.get("block")
+            if isinstance(block, Subsystem):
+                place = node["place"]
+                if any(block.diagram is outer for outer in (*within, diagram)):
+                    raise DiagramError(f"the subsystem '{block.type_name}' contains itself.", place)
+                deep = len(within) >= limits.NESTING
+                inner = (0, limits.NESTING) if deep else _flat_size(block.diagram, known, [*within, diagram])
+                size, levels = size + inner[0], max(levels, inner[1] + 1)
+        if levels > limits.NESTING:
+            raise DiagramError(f"subsystems are nested over the limit of {limits.NESTING} levels.", place)
+        if size > limits.FLAT_BLOCKS:
+            raise DiagramError(f"flattened, the diagram is over the limit of {limits.FLAT_BLOCKS:,} blocks.", place)
+        known[id(diagram)] = size, levels
+    return known[id(diagram)]

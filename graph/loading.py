@@ -1,0 +1,167 @@
+"""Reading a diagram file. Nothing in a file is ever run."""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from loopwright.blocks import limits, registry
+from loopwright.blocks.block import check_parameter, declared
+from loopwright.blocks.errors import DiagramError, Mistakes, Place, suggest
+from loopwright.blocks.formulas import name_key
+from loopwright.blocks.text import read_text
+from loopwright.graph import bundled
+from loopwright.graph.diagram import SECTIONS, Diagram, Input, Subsystem
+from loopwright.graph.files import PathLike
+from loopwright.graph.yaml_reader import PlacedDict, PlacedList, places_in, read_yaml
+
+FORMAT_VERSION = 1
+KEYS = ["loopwright", "name", "description", "parameters", "subsystems", "inputs", "outputs", "blocks", "wires"]
+KEYS += SECTIONS
+
+AnyDiagram = TypeVar("AnyDiagram", bound=Diagram)
+
+
+def read_diagram(source: PathLike, kind: type[AnyDiagram], mistakes: Mistakes) -> AnyDiagram:
+    """The diagram in a file, or as much of it as can be read, with what is wrong noted in `mistakes`."""
+    return _Reader(kind, mistakes).file(bundled.find(source))
+
+
+class _Reader(Generic[AnyDiagram]):
+    def __init__(self, kind: type[AnyDiagram], mistakes: Mistakes) -> None:
+        self.kind, self.mistakes = kind, mistakes
+        self.files: dict[Path, AnyDiagram] = {}
+        self.opened: list[Path] = []
+
+    def file(self, path: Path) -> AnyDiagram:
+        real = path.resolve()
+        if real in self.opened:
+            raise DiagramError(f"'{path}' contains itself as a subsystem.")
+        if len(self.opened) >= limits.NESTING:
+            raise DiagramError(f"subsystems are nested over the limit of {limits.NESTING} levels.")
+        if real not in self.files:
+            self.opened.append(real)
+            try:
+                data = read_yaml(read_text(path, limits.FILE_BYTES), str(path), self.mistakes)
+                diagram = self.declare(data, path.stem, path, Place(str(path), 1))
+                self.fill(diagram, data, ChainMap())
+            finally:
+                self.opened.pop()
+            self.files[real] = diagram
+        return self.files[real]
+
+    def declare(self, data: Any, name: str, path: Path, place: Place | None) -> AnyDiagram:
+        """A diagram with its parameters and ports, which is all that its users need to know."""
+        if not isinstance(data, PlacedDict):
+            raise DiagramError("a diagram is a mapping with `blocks:` and `wires:`, and this is not one.", place)
+        version = data.get("loopwright", FORMAT_VERSION)
+        if version != FORMAT_VERSION:
+            message = f"this release reads format version {FORMAT_VERSION}, not {version!r}. Upgrade Loopwright."
+            raise DiagramError(message, data.places["loopwright"])
+        for key in data.keys() - KEYS:
+            self.mistakes.add(f"a diagram has no section '{key}'.{suggest(key, KEYS, 'sections')}", data.places[key])
+        if not data.get("blocks") and not data.get("inputs") and data.keys() <= set(KEYS):
+            self.mistakes.add("the diagram has no blocks. List them under `blocks:`.", place)
+        diagram = self.kind(str(data.get("name") or name), str(data.get("description") or ""))
+        diagram.path = path
+        diagram.parameters = _normal_keys(self.section(data, "parameters", PlacedDict))
+        diagram.outputs = _normal_keys(self.ports(data, "outputs"))
+        for section in SECTIONS:
+            setattr(diagram, section, self.section(data, section, PlacedList if section == "checks" else PlacedDict))
+        inputs = self.ports(data, "inputs")
+        for port, details in inputs.items():
+            with self.mistakes.gather(f"input '{port}': ", inputs.places[port]):
+                details = {"description": details} if isinstance(details, str) else details or {}
+                if not isinstance(details, Mapping):
+                    raise DiagramError("write its details as a mapping, as in {width: 3, default: 0}.")
+                diagram._add(port, Input(details), inputs.places[port], places_in(details))
+        return diagram
+
+    def fill(self, diagram: Diagram, data: PlacedDict, outer: ChainMap[str, Diagram | None]) -> None:
+        types = outer.new_child()
+        self.subsystems(diagram, self.section(data, "subsystems", PlacedDict), types)
+        blocks = self.section(data, "blocks", PlacedDict)
+        for name, written in blocks.items():
+            block, place = None, blocks.places[name]
+            with self.mistakes.gather("", place):
+                block = self.block(name, written, types, bundled.is_bundled(diagram.path))
+            with self.mistakes.gather():
+                diagram._add(name, block, place, places_in(written))
+        wires = self.section(data, "wires", PlacedList)
+        for at, text in enumerate(wires):
+            for wire in diagram._read_wires(text, wires.places[at], self.mistakes):
+                for name in {wire.source.names[0], wire.target.names[0]}.difference(diagram.graph):
+                    diagram._add(name, None, wire.place)  # Stands in, so that the rest of the wire is checked.
+                diagram._connect(wire)
+
+    def subsystems(self, diagram: Diagram, written: PlacedDict, types: ChainMap[str, Diagram | None]) -> None:
+        assert diagram.path is not None
+        for name, definition in written.items():
+            types[name] = None
+            with self.mistakes.gather("", written.places[name]):
+                if isinstance(definition, str):
+                    inner = self.file(bundled.find(definition, diagram.folder))
+                    inner._linked = True
+                else:
+                    inner = self.declare(definition, name, diagram.path, written.places[name])
+                types[name] = diagram.subsystems[name] = inner
+        for name, defined in diagram.subsystems.items():
+            if not defined._linked:
+                self.fill(defined, written[name], types)
+
+    def block(self, name: str, written: Any, types: Mapping[str, Diagram | None], ours_only: bool) -> Any:
+        written = PlacedDict({"type": written}) if isinstance(written, str) else written
+        if not isinstance(written, PlacedDict) or not isinstance(written.get("type"), str):
+            raise DiagramError(f"block '{name}' needs a type, as in {name}: {{type: gain, k: 2}}.")
+        type_name, description = written["type"], str(written.get("description") or "")
+        local = {registry.type_key(each): each for each in types}.get(registry.type_key(type_name))
+        if local is not None:
+            type_name = type_name if type_name in types else local
+            if (inner := types[type_name]) is None:
+                return None
+            values = self.values(written, list(inner.parameters), f"block '{name}' ({type_name})")
+            return None if values is None else Subsystem(inner, values, description, type_name)
+        found = registry.find_type(type_name, ours_only)
+        if found is None:
+            mend = suggest(type_name, [*registry.block_types(), *types])
+            if type_name in bundled.bundled_parts():
+                mend = f" To use the bundled subsystem, add `subsystems: {{{type_name}: {type_name}.yaml}}`."
+            elif "Did you mean" not in mend:
+                mend = " `loopwright blocks` lists the types; one of your own needs --plugin FILE.py."
+            raise DiagramError(f"block '{name}' has the unknown type '{type_name}'.{mend}", written.places.get("type"))
+        values = self.values(written, list(declared(found)), f"block '{name}' ({found.type_name})")
+        return None if values is None else found(description=description, **values)
+
+    def values(self, written: PlacedDict, known: list[str], owner: str) -> dict[str, Any] | None:
+        values = {name_key(key): value for key, value in written.items() if key not in ("type", "description")}
+        for key in values:
+            with self.mistakes.gather():
+                check_parameter(key, known, owner, written.places.get(key))
+        return values if values.keys() <= set(known) else None
+
+    def section(self, data: PlacedDict, key: str, kind: type[Any]) -> Any:
+        value = data.get(key)
+        if value is not None and not isinstance(value, kind):
+            shape = "a list, with '- ' before each item" if kind is PlacedList else "a mapping, as in name: value"
+            self.mistakes.add(f"`{key}` must be {shape}.", data.places[key])
+        return value if isinstance(value, kind) else kind()
+
+    def ports(self, data: PlacedDict, key: str) -> Any:
+        """The inputs or outputs as a mapping, though they may be written as a list of names."""
+        names = [data[key]] if isinstance(data.get(key), str) else data.get(key)
+        if not isinstance(names, list):
+            return self.section(data, key, PlacedDict)
+        ports = PlacedDict()
+        for name in map(str, names):
+            if name in ports:
+                self.mistakes.add(f"'{name}' is given twice in `{key}`. Rename one.", data.places[key])
+            ports[name], ports.places[name] = None, data.places[key]
+        return ports
+
+
+def _normal_keys(written: PlacedDict) -> PlacedDict:
+    normal = PlacedDict({name_key(key): value for key, value in written.items()})
+    normal.places = {name_key(key): place for key, place in written.places.items()}
+    return normal

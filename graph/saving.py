@@ -1,0 +1,167 @@
+"""Writing a diagram as YAML, with its formulas, units and subsystems as they were written."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from loopwright.blocks import registry
+from loopwright.blocks.block import Block, declared, written
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.parameters import PATH
+from loopwright.graph import bundled
+from loopwright.graph.diagram import SECTIONS, Diagram, Subsystem
+from loopwright.graph.loading import FORMAT_VERSION
+from loopwright.graph.yaml_reader import scalar
+
+
+class _Line(dict[str, Any]):
+    """A mapping that is written on one line."""
+
+
+class _Lines(list[Any]):
+    """A list that is written with one item to a line."""
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def increase_indent(self, flow: bool = False, indentless: bool = False) -> None:
+        super().increase_indent(flow, False)
+
+    def text(self, text: str) -> yaml.Node:
+        # PyYAML quotes by the rules of YAML 1.1, to which 1e-3 is not a number.
+        style = '"' if scalar(text) is not text else "|" if "\n" in text.strip() else None
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style)
+
+
+_Dumper.add_representer(str, _Dumper.text)
+_Dumper.add_representer(list, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, True))
+_Dumper.add_representer(_Lines, lambda dumper, items: dumper.represent_sequence("tag:yaml.org,2002:seq", items, False))
+_Dumper.add_representer(_Line, lambda dumper, items: dumper.represent_mapping("tag:yaml.org,2002:map", items, True))
+
+
+def as_yaml(diagram: Diagram, folder: Path = Path()) -> str:
+    """The text of a diagram, for a file in `folder`."""
+    data = {"loopwright": FORMAT_VERSION, **_as_data(diagram, folder, {}, "")}
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120, default_flow_style=False)
+
+
+def _as_data(diagram: Diagram, folder: Path, outer: Mapping[str, Diagram], type_name: str) -> dict[str, Any]:
+    own = dict(diagram.subsystems)
+    blocks = {name: _block(name, block, diagram, folder, own, outer) for name, block in diagram.blocks.items()}
+    inputs = diagram.inputs
+    data = {
+        "name": "" if diagram.name == type_name else diagram.name,
+        "description": diagram.description,
+        "parameters": _by_line(diagram.parameters),
+        "subsystems": {name: _definition(inner, name, folder, {**outer, **own}) for name, inner in own.items()},
+        "inputs": _by_line(inputs) if any(inputs.values()) else list(inputs),
+        "outputs": _by_line(diagram.outputs),
+        "blocks": blocks,
+        "wires": _Lines(_chains(diagram)),
+        **{section: _by_line(getattr(diagram, section)) for section in SECTIONS},
+    }
+    return {key: value for key, value in data.items() if value}
+
+
+def _definition(inner: Diagram, name: str, folder: Path, visible: Mapping[str, Diagram]) -> Any:
+    if not inner._linked or inner.path is None:
+        return _as_data(inner, folder, visible, name)
+    if bundled.is_bundled(inner.path) and not (folder / inner.path.name).exists():
+        return inner.path.name
+    return _relative(inner.path, folder)
+
+
+def _block(
+    name: str,
+    block: Block | Subsystem,
+    diagram: Diagram,
+    folder: Path,
+    own: dict[str, Diagram],
+    outer: Mapping[str, Diagram],
+) -> _Line:
+    if isinstance(block, Subsystem):
+        type_name, values = _subsystem_type(block, own, outer), dict(block.values)
+    else:
+        type_name, values = block.type_name, written(block)
+        if registry.find_type(type_name) is not type(block):
+            raise DiagramError(
+                f"block '{name}' ({type_name}) cannot be saved, because a file cannot name its class or hold Python"
+                " code. Write it as a Block subclass with a name of its own, in a plugin."
+            )
+        for key, value in values.items():
+            if (
+                declared(type(block))[key].kind is PATH
+                and value is not None
+                and not Path(value).expanduser().is_absolute()
+            ):
+                values[key] = _relative(diagram.folder / value, folder)
+    try:
+        return _Line(
+            type=type_name, **_plain(values), **({"description": block.description} if block.description else {})
+        )
+    except DiagramError as error:
+        raise error.within(f"block '{name}' ({type_name}): ") from None
+
+
+def _subsystem_type(block: Subsystem, own: dict[str, Diagram], outer: Mapping[str, Diagram]) -> str:
+    """The name under which a subsystem is defined, defining it in `own` under a free one if need be."""
+    visible = {**outer, **own}
+    for name in (block.type_name, *visible):
+        if visible.get(name) is block.diagram:
+            return name
+    name = stem = re.sub(r"\W+", "_", block.type_name).strip("_") or "subsystem"
+    taken, count = {registry.type_key(each) for each in visible}, 1
+    while registry.type_key(name) in taken or registry.find_type(name):
+        count += 1
+        name = f"{stem}_{count}"
+    own[name] = block.diagram
+    return name
+
+
+def _chains(diagram: Diagram) -> list[str]:
+    lines: list[str] = []
+    last = None
+    for wire in diagram.wires:
+        if last and last.goes_on and wire.came_through and last.target == wire.source:
+            lines[-1] += f" -> {wire.target}"
+        else:
+            lines.append(f"{wire.source} -> {wire.target}")
+        last = wire
+    return lines
+
+
+def _relative(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # They are on different drives.
+        return str(path.resolve())
+
+
+def _by_line(section: Any) -> Any:
+    plain = _plain(section)
+    return dict(plain) if isinstance(plain, Mapping) else _Lines(plain)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return _Line({str(key): _plain(item) for key, item in value.items()})
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "magnitude") and hasattr(value, "units"):
+        return f"{_plain(value.magnitude)} {value.units:C}"
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Path):
+        return value.as_posix()
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    raise DiagramError(f"{value!r} cannot be written in a diagram file. Give a number, a list or a formula.")

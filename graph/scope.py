@@ -1,0 +1,166 @@
+"""The values of a diagram's parameters, as the formulas inside it see them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from loopwright.blocks.errors import DiagramError, Mistakes, Place, listed, suggest
+from loopwright.blocks.parameters import check_name, choice
+from loopwright.blocks.values import Context, evaluate
+from loopwright.graph.diagram import Diagram
+from loopwright.graph.yaml_reader import places_in
+
+DECLARATION_KEYS = ("value", "unit", "description", "choices", "assumed", "source")
+
+_FAILED = object()
+
+
+class Given(NamedTuple):
+    """A value that a block gives to a parameter of its subsystem."""
+
+    written: Any
+    context: Context
+    place: Place | None
+
+
+class _Needs(BaseException):
+    """Interrupts a formula that uses a parameter which has no value yet."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+
+def declaration(written: Any) -> Mapping[str, Any]:
+    """A parameter in its long form, {value, unit, description, ...}. It has no `value` if it must be given one."""
+    return written if isinstance(written, Mapping) else {"value": written}
+
+
+class Scope(Context):
+    """Evaluates a diagram's parameters, in whatever order they need. Names not its own are sought in `parent`."""
+
+    def __init__(
+        self, diagram: Diagram, given: Mapping[str, Given], parent: Scope | None, mistakes: Mistakes, path: str = ""
+    ) -> None:
+        self.folder, self._parent = diagram.folder, parent
+        self._declared = {name: declaration(written) for name, written in diagram.parameters.items()}
+        self._values: dict[str, Any] = {}
+        self._given, self._places = given, places_in(diagram.parameters)
+        for name in self._declared:
+            self._evaluate_from(name, mistakes, path)
+
+    def __getitem__(self, name: str) -> Any:
+        value = self.peek(name)
+        if value is _FAILED:
+            raise DiagramError([])
+        if value is None or isinstance(value, str):
+            raise DiagramError(f"the parameter '{name}' is {'not set' if value is None else 'a word'}, not a number.")
+        return value
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._declared or (self._parent is not None and name in self._parent)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*self._declared, *(self._parent or ())]))
+
+    def __len__(self) -> int:
+        return len(list(iter(self)))
+
+    def peek(self, name: str) -> Any:
+        """A parameter's value, whether it is a number, an array, a word or None."""
+        if name not in self._declared and self._parent is not None:
+            return self._parent.peek(name)
+        if name in self._declared and name not in self._values:
+            raise _Needs(name)
+        return self._values[name]
+
+    def unit_of(self, name: str) -> str | None:
+        if name in self._declared or self._parent is None:
+            unit: str | None = self._declared.get(name, {}).get("unit")
+            return unit
+        return self._parent.unit_of(name)
+
+    def passed_on(self, written: Any) -> Any:
+        if isinstance(written, str) and written in self and isinstance(value := self.peek(written), str | None):
+            return value
+        return written
+
+    def _evaluate_from(self, first: str, mistakes: Mistakes, path: str) -> None:
+        waiting = {first: None}
+        while waiting:
+            name = next(reversed(waiting))
+            place = self._given[name].place if name in self._given else self._places.get(name)
+            try:
+                if name not in self._values:
+                    self._values[name] = self._evaluate(name)
+            except _Needs as needed:
+                if needed.name not in waiting:
+                    waiting[needed.name] = None
+                    continue
+                circle = list(waiting)[list(waiting).index(needed.name) :]
+                cause = f"parameters {listed(circle)} define each other" if circle[1:] else f"'{name}' defines itself"
+                mistakes.add(f"{cause}. Give one a value of its own.", self._places.get(circle[0]))
+                self._values[name] = _FAILED
+            except DiagramError as error:
+                mistakes.take(error.within(f"parameter '{path}{name}': ", place))
+                self._values[name] = _FAILED
+            waiting.popitem()
+
+    def _evaluate(self, name: str) -> Any:
+        declared = self._declared[name]
+        check_name(name, "parameter")
+        for key in declared.keys() - DECLARATION_KEYS:
+            raise DiagramError(f"it has no key '{key}'.{suggest(key, DECLARATION_KEYS, 'keys')}")
+        written, context, _ = self._given.get(name) or Given(declared.get("value"), self, None)
+        if context is self and isinstance(written, str) and written == name and self._parent and name in self._parent:
+            context = self._parent  # In an inline subsystem, `J: J` hands on the enclosing diagram's J.
+        choices = declared.get("choices")
+        if choices is not None:
+            if not isinstance(choices, list | tuple) or not choices:
+                raise DiagramError("'choices' must be a list of words.")
+            return choice(tuple(map(str, choices))).convert(written, context, None)
+        if context.passed_on(written) is None:
+            if "value" not in declared:
+                raise DiagramError("it has no default, and must be given a value.")
+            return None
+        unit = declared.get("unit")
+        return evaluate(written, context, None if unit is None else str(unit))
+
+
+class Reading(Context):
+    """A view of a scope that notes which parameters are read through it."""
+
+    def __init__(self, scope: Scope) -> None:
+        self.folder, self._scope = scope.folder, scope
+        self.read: dict[str, Any] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        self.read[name] = value = self._scope[name]
+        return value
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._scope
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._scope)
+
+    def __len__(self) -> int:
+        return len(self._scope)
+
+    def unit_of(self, name: str) -> str | None:
+        return self._scope.unit_of(name)
+
+    def passed_on(self, written: Any) -> Any:
+        if isinstance(written, str) and written in self._scope:
+            self.read[written] = self._scope.peek(written)
+        return self._scope.passed_on(written)
+
+    def holds_in(self, scope: Scope) -> bool:
+        """Whether everything read so far has the same value in another scope."""
+        return all(_same(value, scope.peek(name)) for name, value in self.read.items())
+
+
+def _same(a: Any, b: Any) -> bool:
+    if type(a) is not type(b):
+        return False
+    return bool(a.shape == b.shape and (a == b).all() if hasattr(a, "shape") else a == b)

@@ -1,0 +1,125 @@
+"""Tracing every block with the widths of its inputs, which are inferred along the wires and round loops."""
+
+from __future__ import annotations
+
+import heapq
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from loopwright.blocks.block import trace
+from loopwright.blocks.errors import DiagramError, Mistakes
+from loopwright.blocks.tape import Tape
+from loopwright.graph.instance import Member, Source
+from loopwright.graph.ordering import components
+
+_WIDEST_GUESS = 16
+_MOST_RETRACES = 40
+
+
+class Part(NamedTuple):
+    """A block of the flattened diagram, with the widths of its wired inputs and its equations."""
+
+    member: Member
+    widths: dict[str, int]
+    tape: Tape
+
+
+def elements(source: Source, width: int) -> range:
+    """The elements that a source means, of a port that has `width`."""
+    first, beyond = source.first or 0, width if source.beyond is None else source.beyond
+    if not first < beyond <= width:
+        wanted = f"element {first}" if beyond == first + 1 else f"elements {first}:{beyond}"
+        raise DiagramError(f"'{source.path}.{source.port}' has width {width}, so no {wanted}. Elements count from 0.")
+    return range(first, beyond)
+
+
+def trace_all(members: Mapping[str, Member], mistakes: Mistakes, earlier: Mapping[str, Part]) -> dict[str, Part]:
+    """Trace in data-flow order. In a loop, a width starts at 1 or as it was `earlier`, until the loop agrees."""
+    inference = _Inference(members, earlier)
+    for group in components(members, lambda path: [s.path for s in members[path].sources.values() if s]):
+        with mistakes.gather():
+            inference.settle(group)
+    return {path: inference.parts[path] for path in members if path in inference.parts}
+
+
+class _Inference:
+    def __init__(self, members: Mapping[str, Member], earlier: Mapping[str, Part]) -> None:
+        self.members, self.earlier = members, earlier
+        self.parts: dict[str, Part] = {}
+        self.widths: dict[str, dict[str, int]] = {}
+        self.readers: dict[str, list[str]] = {path: [] for path in members}
+        for path, member in members.items():
+            for source in filter(None, member.sources.values()):
+                self.readers[source.path].append(path)
+
+    def settle(self, group: list[str]) -> None:
+        """Trace one block, or all those of a loop. A group downstream of a mistake is left alone."""
+        place = {path: at for at, path in enumerate(group)}
+        for member in map(self.members.__getitem__, group):
+            known = (
+                source and (source.path in place or source.path in self.parts) for source in member.sources.values()
+            )
+            if member.block is None or not all(known):
+                return
+        waiting, errors, traces = list(range(len(group))), {}, Counter[str]()
+        while waiting:
+            path = group[heapq.heappop(waiting)]
+            member, before = self.members[path], self.widths.get(path)
+            errors.pop(path, None)
+            traces[path] += 1
+            try:
+                if traces[path] > _MOST_RETRACES + len(member.sources):
+                    raise DiagramError("its width grows each time round the loop that it is in. Add a select block.")
+                self._keep(self._traced(member, self._input_widths(member)))
+            except DiagramError as error:
+                errors[path] = error.within(f"{member.title}: ", member.place)
+                if before is None:
+                    self._guess(member)
+            if self.widths.get(path) != before:
+                for at in {place[reader] for reader in self.readers[path] if reader in place}.difference(waiting):
+                    heapq.heappush(waiting, at)
+        if errors:
+            for path in group:
+                self.parts.pop(path, None)
+            raise errors[min(errors, key=place.__getitem__)]
+
+    def _input_widths(self, member: Member) -> dict[str, int]:
+        assert member.block is not None
+        widths = {}
+        for port, source in member.sources.items():
+            assert source is not None
+            if source.path in self.widths:
+                widths[port] = len(elements(source, self.widths[source.path][source.port]))
+            elif member.path in self.earlier:
+                widths[port] = self.earlier[member.path].widths.get(port, 1)
+            else:
+                widths[port] = member.block.input_widths().get(port, 1)
+        return widths
+
+    def _traced(self, member: Member, widths: dict[str, int]) -> Part:
+        assert member.block is not None
+        for known in (self.parts.get(member.path), earlier := self.earlier.get(member.path)):
+            if known and known.member.block is member.block and known.widths == widths:
+                return Part(member, widths, known.tape)
+        return Part(member, widths, trace(member.block, widths, earlier and earlier.tape))
+
+    def _keep(self, part: Part) -> None:
+        self.parts[part.member.path] = part
+        self.widths[part.member.path] = {port: len(ids) for port, ids in part.tape.outputs.items()}
+
+    def _guess(self, member: Member) -> None:
+        """Find a block's output widths from inputs that it accepts, since they may be what widens its real inputs."""
+        for widths in self._guesses(member):
+            try:
+                return self._keep(self._traced(member, widths))
+            except DiagramError:
+                continue
+        return None
+
+    def _guesses(self, member: Member) -> Iterator[dict[str, int]]:
+        assert member.block is not None
+        needed = member.block.input_widths()
+        sizes = [size for value in vars(member.block).values() for size in getattr(value, "shape", ())]
+        for width in dict.fromkeys([*range(1, _WIDEST_GUESS + 1), *sizes]):
+            yield {port: needed.get(port, width) for port in member.sources}

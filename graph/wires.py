@@ -1,0 +1,61 @@
+"""The text of wires and of signal names."""
+
+from __future__ import annotations
+
+import functools
+import re
+from typing import NamedTuple
+
+from loopwright.blocks.errors import DiagramError, Place
+from loopwright.blocks.formulas import name_key, tidy
+
+_ARROW = re.compile(r"(?<!-)-+ ?>|=>|[→⟶➔➜⇒]")
+_END = re.compile(r"([^\s\[\]]+) *(?:\[ *(\d{0,9}) *(?:(:) *(\d{0,9}) *)?\])?")
+
+
+class End(NamedTuple):
+    """One end of a wire, or a signal: names joined by dots, and perhaps an element or a range of elements."""
+
+    names: tuple[str, ...]
+    first: int | None = None
+    beyond: int | None = None
+    """Where a range stops. With `first` and without this, the range goes to the end."""
+
+    def __str__(self) -> str:
+        name = ".".join(self.names)
+        if self.first is None:
+            return name
+        return f"{name}[{self.first}]" if self.beyond == self.first + 1 else f"{name}[{self.first}:{self.beyond or ''}]"
+
+
+class Wire(NamedTuple):
+    """One arrow. In `a -> b -> c`, the arrow into b `goes_on` and the arrow out of it `came_through`."""
+
+    source: End
+    target: End
+    came_through: bool
+    goes_on: bool
+    place: Place | None
+
+
+@functools.lru_cache(maxsize=4096)
+def parse_signal(text: str) -> End:
+    match = _END.fullmatch(tidy(text))
+    names = tuple(name_key(match[1]).split(".")) if match else ()
+    if not match or not all(name.isidentifier() for name in names) or (match[2] == "" and not match[3]):
+        raise DiagramError(f"'{text.strip()}' is not a signal. Write block, block.port, sub.block.port or block[0].")
+    if match[2] is None:
+        return End(names)
+    first = int(match[2] or 0)
+    return End(names, first, (int(match[4]) if match[4] else None) if match[3] else first + 1)
+
+
+def parse_wires(text: object, place: Place | None) -> list[Wire]:
+    """The arrows of a line such as `a -> b -> c.u2`."""
+    pieces = _ARROW.split(tidy(text)) if isinstance(text, str) else []
+    if len(pieces) < 2 or not all(piece.strip() for piece in pieces):
+        raise DiagramError(f"'{text}' is not a wire. Write source -> target, as in a -> b -> c.u2.")
+    ends = [parse_signal(piece) for piece in pieces]
+    if ends[-1].first is not None:
+        raise DiagramError(f"a wire cannot end at an element, '{ends[-1]}'. Join the elements with a mux block.")
+    return [Wire(*ends[at : at + 2], at > 0, at < len(ends) - 2, place) for at in range(len(ends) - 1)]

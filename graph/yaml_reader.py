@@ -1,0 +1,157 @@
+"""YAML 1.2 text to plain data that remembers its lines. It builds nothing but lists, mappings and scalars."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import yaml
+
+from loopwright.blocks import limits
+from loopwright.blocks.errors import DiagramError, Mistakes, Place
+
+_INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
+_FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
+_WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
+_WORDS |= {".inf": float("inf"), "+.inf": float("inf"), "-.inf": float("-inf")}
+_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq"))}
+
+
+class PlacedDict(dict[str, Any]):
+    """A mapping read from a file, with the place of each key."""
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self.places: dict[str, Place] = dict(places_in(args[0])) if args else {}
+
+
+class PlacedList(list[Any]):
+    """A list read from a file, with the place of each item."""
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        self.places: dict[int, Place] = {}
+
+
+def places_in(container: Any) -> dict[Any, Place]:
+    """Where each key or index of a mapping or list stands in its file; nothing for one made in Python."""
+    return getattr(container, "places", {})
+
+
+def scalar(text: str) -> Any:
+    """The value of unquoted text."""
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _FLOAT.fullmatch(text):
+        return float(text)
+    return _WORDS.get(text.lower(), text)
+
+
+def read_yaml(text: str, file: str, mistakes: Mistakes) -> Any:
+    """The data of a document. A repeated key goes to `mistakes`; text that is not YAML raises."""
+    try:
+        return _Builder(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)), file, mistakes).document()
+    except yaml.MarkedYAMLError as error:
+        raise _syntax_error(error, text.split("\n"), file) from None
+    except (yaml.YAMLError, UnicodeError):
+        strange = re.search(r"[^\t\n\x20-\x7e\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]", text)
+        place = Place(file, text.count("\n", 0, strange.start()) + 1 if strange else 1)
+        raise DiagramError("this is not YAML text: it holds a control character. Remove it.", place) from None
+
+
+class _Builder:
+    def __init__(self, events: Iterator[Any], file: str, mistakes: Mistakes) -> None:
+        self.events, self.file, self.mistakes = events, file, mistakes
+        self.anchors: dict[str, tuple[Any, int, int]] = {}
+        self.count = self.deepest = 0
+
+    def document(self) -> Any:
+        found = None
+        for event in self.events:
+            if isinstance(event, yaml.NodeEvent):
+                value = self.value(event, 0)
+                if found is not None and value is not None:
+                    raise DiagramError("a file holds one diagram. Remove the '---' above this line.", self.place(event))
+                found = found if value is None else value
+        return found
+
+    def place(self, event: Any) -> Place:
+        return Place(self.file, event.start_mark.line + 1)
+
+    def value(self, event: Any, depth: int) -> Any:
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                mend = "Text that starts with * needs quotes."
+                raise DiagramError(f"the alias '*{event.anchor}' has no anchor before it. {mend}", self.place(event))
+            value, size, height = self.anchors[str(event.anchor)]
+            self.grow(event, size, depth + height)
+            return value
+        if event.tag not in _TAGS:
+            raise DiagramError(f"the tag '{event.tag}' is not allowed in a diagram. Remove it.", self.place(event))
+        before, deepest, self.deepest = self.count, self.deepest, 0
+        self.grow(event, 1, depth)
+        if isinstance(event, yaml.ScalarEvent):
+            is_text = event.style if event.tag is None else event.tag.endswith(("str", "!"))
+            value = event.value if is_text else scalar(event.value)
+        else:
+            value = self.mapping(depth + 1) if isinstance(event, yaml.MappingStartEvent) else self.sequence(depth + 1)
+        if event.anchor:
+            self.anchors[event.anchor] = value, self.count - before, self.deepest - depth
+        self.deepest = max(self.deepest, deepest)
+        return value
+
+    def grow(self, event: Any, size: int, depth: int) -> None:
+        self.count, self.deepest = self.count + size, max(self.deepest, depth)
+        if self.count > limits.YAML_VALUES:
+            message = f"with its aliases expanded, the file is over the limit of {limits.YAML_VALUES:,} values."
+            raise DiagramError(message, self.place(event))
+        if depth > limits.NESTING:
+            raise DiagramError(f"the file is nested over the limit of {limits.NESTING} levels.", self.place(event))
+
+    def sequence(self, depth: int) -> PlacedList:
+        items = PlacedList()
+        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
+            items.places[len(items)] = self.place(event)
+            items.append(self.value(event, depth))
+        return items
+
+    def mapping(self, depth: int) -> PlacedDict:
+        items, merged = PlacedDict(), []
+        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise DiagramError("a key must be a name, not a list or a mapping.", self.place(event))
+            key, value = event.value, self.value(next(self.events), depth)
+            if key == "<<":
+                merged += [(each, event) for each in (value if isinstance(value, list) else [value])]
+            elif key in items:
+                first = items.places[key].line
+                self.mistakes.add(f"'{key}' is given twice, first on line {first}. Rename one.", self.place(event))
+            else:
+                items[key], items.places[key] = value, self.place(event)
+        for other, event in merged:
+            if not isinstance(other, PlacedDict):
+                raise DiagramError("'<<' merges a mapping, as in <<: *name.", self.place(event))
+            for key in other:
+                items.setdefault(key, other[key])
+                items.places.setdefault(key, other.places[key])
+        return items
+
+
+def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str], file: str) -> DiagramError:
+    # An unclosed bracket is noticed lines later, so the line that opened it is the one to show.
+    unclosed = error.context_mark and re.search("flow|quoted|simple key", error.context or "")
+    mark = error.context_mark if unclosed else error.problem_mark
+    number = min(mark.line if mark else 0, len(lines) - 1)
+    line = lines[number]
+    if "\t" in line:
+        mend = "Indent with spaces, not tabs."
+    elif re.search(r"[\[{].*\w\[", line):
+        mend = 'Inside { } or [ ], put text that has an index in quotes, as in "x[0]".'
+    elif re.search(r":\s+(-\s*($|[,}])|[*@%])", line):
+        mend = 'Put text that starts with *, @, % or a lone - in quotes, as in signs: "*/".'
+    elif unclosed:
+        mend = "Check its brackets, quotes and commas, and that a space follows each colon."
+    else:
+        mend = "Check the indentation, and put text that has a colon in quotes."
+    return DiagramError(f"this is not valid YAML: {error.problem}. {mend}", Place(file, number + 1))
