@@ -1,0 +1,33 @@
+"""The methods by which a diagram shows itself. The drawing code is imported only when one is called."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from loopwright.graph.diagram import Diagram
+from loopwright.graph.files import PathLike
+
+if TYPE_CHECKING:
+    import pydot
+
+
+class Pictures(Diagram):
+    """A diagram that can be drawn and reported on."""
+
+    def render(self, path: PathLike, depth: int = 0) -> Path:
+        """Draw the diagram as .svg, .png, .pdf or .dot, with its subsystems opened `depth` levels down."""
+        from loopwright.graph.drawing import render
+
+        return render(self, path, depth)
+
+    def to_pydot(self, depth: int = 0) -> pydot.Dot:
+        """The diagram as a pydot graph, for Graphviz and other tools. Opened subsystems are clusters."""
+        from loopwright.graph.drawing import to_pydot
+
+        return to_pydot(self, depth)
+
+    def _repr_svg_(self) -> str:
+        from loopwright.graph.drawing import to_svg
+
+        return to_svg(self)
