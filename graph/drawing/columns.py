@@ -1,0 +1,152 @@
+"""Which way each chain runs, and where its blocks stand from left to right."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+from loopwright.graph.drawing.chains import Chain
+from loopwright.graph.drawing.choices import Choices
+from loopwright.graph.drawing.faces import Outline
+from loopwright.graph.drawing.marks import GRID, grid_down, grid_up
+from loopwright.graph.drawing.network import Link, Network, Node
+from loopwright.graph.drawing.spacing import Spacing
+from loopwright.graph.drawing.symbols import Facing, Pose, Symbol
+
+Drawer = Callable[[Node, Pose], Symbol]
+
+
+class Columns:
+    """`x` is the left edge of each body. `way` is 1 where the signal runs to the right and -1 where it returns."""
+
+    def __init__(self, network: Network, chains: list[Chain], draw: Drawer, choices: Choices, framed: bool) -> None:
+        self.network, self.chains, self._draw, self._choices, self._framed = network, chains, draw, choices, framed
+        self.way: dict[str, int] = {}
+        self.x: dict[str, int] = {}
+        self.dropped: set[str] = set()
+        """The sources that stand straight over or under the sum that they feed."""
+        self._symbols: dict[str, Symbol] = {}
+        self._spacing = Spacing()
+        self._inline = {link for chain in chains for link in chain.links}
+        self._readers = Counter(link.source for link in network.links)
+        self._branches = Counter((link.source, link.outlet) for link in network.links)
+        for chain in chains:
+            self._direct(chain)
+        for chain in chains:
+            self._settle(chain)
+        if framed:
+            self._pin_terminals()
+
+    def _direct(self, chain: Chain) -> None:
+        way = self._way(chain)
+        for name in chain.nodes:
+            node, self.way[name] = self.network.nodes[name], way
+            self._symbols[name] = self._draw(node, Pose(Facing((way, 0)), tuple(node.inputs), tuple(node.outputs)))
+        if self._can_drop(chain) and not self._choices.toggled("beside", chain.nodes[0], 4):
+            self.dropped.add(chain.nodes[0])
+            return
+        main = [*chain.links, *filter(None, (chain.entry, chain.exit))]
+        for link in main:
+            self._order(link)
+        for link in self.network.links:
+            joins = link.source in chain.nodes or link.target in chain.nodes
+            if joins and link not in main and link.source in self.way and link.target in self.way:
+                is_along = self.way[link.source] == self.way[link.target]
+                if link.source != link.target and is_along != self._choices.toggled("order", link, 1):
+                    self._order(link)
+
+    def _way(self, chain: Chain) -> int:
+        anchors = [*([chain.entry.source] if chain.entry else []), *([chain.exit.target] if chain.exit else [])]
+        terminals = [name for name in chain.nodes if self.network.nodes[name].face.outline is Outline.TERMINAL]
+        if not anchors or (self._framed and terminals):
+            return 1
+        start, end = anchors[0], anchors[-1]
+        if len(anchors) == 2 and start == end:
+            way = -self.way[start]
+        elif len(anchors) == 2 and (self._spacing.precedes(start, end) or self._spacing.precedes(end, start)):
+            way = 1 if self._spacing.precedes(start, end) else -1
+        else:
+            way = min(self.way[start], self.way[end])
+        return -way if self._choices.toggled("turn", chain.nodes[0], 8 if way > 0 else 4) else way
+
+    def _can_drop(self, chain: Chain) -> bool:
+        if len(chain.nodes) > 1 or chain.exit is None:
+            return False
+        source, target = self.network.nodes[chain.exit.source], self.network.nodes[chain.exit.target]
+        is_free = not source.inside and not (self._framed and source.face.outline is Outline.TERMINAL)
+        is_plain = not source.inputs and len(source.outputs) == self._readers[source.name] == 1
+        return is_free and is_plain and target.face.outline is Outline.CIRCLE
+
+    def _order(self, link: Link) -> None:
+        """Keep the two ends of a link in the order in which its signal runs, unless that is already ruled out."""
+        source, target, way = self._symbols[link.source], self._symbols[link.target], self.way[link.source]
+        pins = target.inlets[link.inlet]
+        if way != self.way[link.target]:
+            # The wire turns back. What returns stays within the loop that it closes.
+            clear = 3 * GRID if len(pins) > 1 and way < 0 else 0
+            first, second, gap = link.target, link.source, pins[0].x - source.outlets[link.outlet].x + clear
+        else:
+            from_side = len(pins) > 1 and link not in self._inline
+            if way > 0:
+                gap = grid_up(source.footprint.right - (pins[1].x if from_side else target.footprint.left))
+            else:
+                gap = grid_up((pins[1].x if from_side else target.footprint.right) - source.footprint.left)
+            gap += self._channel(link)
+            first, second = (link.source, link.target)[::way]
+        if not self._spacing.precedes(second, first):
+            self._spacing.keep(first, second, gap)
+
+    def _channel(self, link: Link) -> int:
+        """Room for the wires that turn off between the two ends of a link."""
+        source, target = self.network.nodes[link.source], self.network.nodes[link.target]
+        turning = sum(self._branches[source.name, port] > (port == link.outlet) for port in source.outputs)
+        turning += 0 if target.face.outline is Outline.CIRCLE else len(target.inputs) - 1
+        least = 0 if Outline.TAG in (source.face.outline, target.face.outline) or source.face.signs else 1
+        return GRID * (least + turning + (turning > 0) + self._choices.slack)
+
+    def _settle(self, chain: Chain) -> None:
+        spacing, names = self._spacing, chain.nodes[:: self.way[chain.nodes[0]]]
+        if chain.exit and names[0] in self.dropped:
+            self.x[names[0]] = self.x[chain.exit.target]
+            return
+        if chain is self.chains[0]:
+            spacing.settle(names[-1], 0)
+        way = self.way[names[0]]
+        tied_left, tied_right = (chain.entry, chain.exit)[::way]
+        for at, name in enumerate(names):
+            low, high = spacing.low[name], spacing.high[name]
+            if math.isinf(low) and math.isinf(high):
+                wanted: float = self._near(chain, name)
+            elif math.isinf(low) or (at == 0 and not tied_left and not math.isinf(high) and chain.exit):
+                wanted = high
+            elif math.isinf(high) or (not tied_right and chain is not self.chains[0]):
+                wanted = low
+            else:
+                wanted = low + grid_down((high - low) / (1 + self._sharing(names[at:], high - low)))
+            self.x[name] = spacing.settle(name, wanted)
+
+    def _sharing(self, names: tuple[str, ...], slack: float) -> int:
+        """How many blocks in a row can share this slack, so that they end up evenly spread."""
+        tight = (at for at, name in enumerate(names) if self._spacing.high[name] - self._spacing.low[name] < slack)
+        return next(tight, len(names))
+
+    def _near(self, chain: Chain, name: str) -> int:
+        anchor = chain.entry.source if chain.entry else chain.exit.target if chain.exit else self.chains[0].nodes[0]
+        return self.x[anchor]
+
+    def _pin_terminals(self) -> None:
+        boxes = [symbol.footprint.moved(self.x[name], 0) for name, symbol in self._symbols.items()]
+        left, right = grid_down(min(box.left for box in boxes)), grid_up(max(box.right for box in boxes))
+        inner = [self._symbols[name].footprint.moved(self.x[name], 0) for name in self.x if not self._is_edge(name)]
+        for name in filter(self._is_edge, self.x):
+            reach = self._symbols[name].footprint.width + (2 + self._choices.slack) * GRID
+            if self.network.nodes[name].outputs:
+                left = min([left, *(grid_down(box.left - reach) for box in inner)])
+            else:
+                right = max([right, *(grid_up(box.right + reach) for box in inner)])
+        for name in filter(self._is_edge, self.x):
+            self.x[name] = left if self.network.nodes[name].outputs else right
+
+    def _is_edge(self, name: str) -> bool:
+        return self.network.nodes[name].face.outline is Outline.TERMINAL

@@ -1,0 +1,66 @@
+"""A diagram as a pydot graph, for Graphviz and the tools that read its language."""
+
+from __future__ import annotations
+
+import pydot
+
+from loopwright.graph.drawing.faces import Outline
+from loopwright.graph.drawing.network import Link, Network, Node, output_name
+from loopwright.graph.drawing.spine import spines
+from loopwright.graph.drawing.typeset import printable
+
+_SHAPES = {Outline.CIRCLE: "circle", Outline.TERMINAL: "plaintext", Outline.SUBSYSTEM: "box3d"}
+
+
+def dot(network: Network, name: str, description: str) -> pydot.Dot:
+    """Each node is named by its path in the diagram."""
+    graph = pydot.Dot(_quoted(name), graph_type="digraph", rankdir="LR", tooltip=_quoted(description))
+    _fill(graph, network, "")
+    return graph
+
+
+def _quoted(*lines: str) -> str:
+    """Lines as one DOT string, in which nothing is an escape, an entity or HTML."""
+    escaped = (printable(line).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines)
+    return '"' + "\\n".join(escaped) + '"'
+
+
+def _fill(graph: pydot.Graph, network: Network, prefix: str) -> None:
+    for name, node in network.nodes.items():
+        if node.inside:
+            cluster = pydot.Subgraph(_quoted(f"cluster_{prefix}{name}"), label=_quoted(name), style="dashed")
+            _fill(cluster, node.inside, f"{prefix}{name}.")
+            graph.add_subgraph(cluster)
+        else:
+            graph.add_node(pydot.Node(_quoted(prefix + name), **_node_attributes(node)))
+    order = {name: at for at, name in enumerate(spines(network)[0])}
+    for link in network.links:
+        source, target = network.nodes[link.source], network.nodes[link.target]
+        tail = f"{link.source}.{output_name(link.outlet)}" if source.inside else link.source
+        head = f"{link.target}.{link.inlet}" if target.inside else link.target
+        attributes = _edge_attributes(link, source, target)
+        if order.get(link.source, -2) + 1 == order.get(link.target):
+            attributes["weight"] = "10"
+        graph.add_edge(pydot.Edge(_quoted(prefix + tail), _quoted(prefix + head), **attributes))
+
+
+def _node_attributes(node: Node) -> dict[str, str]:
+    lines = [node.caption or node.face.title]
+    if node.type_name not in lines and node.type_name and node.face.outline is not Outline.CIRCLE:
+        lines.append(node.type_name)
+    lines += [f"T = {rate.period:g} s" for rate in node.rates]
+    attributes = {"label": _quoted(*lines), "shape": _SHAPES.get(node.face.outline, "box")}
+    return attributes | ({"tooltip": _quoted(node.description)} if node.description else {})
+
+
+def _edge_attributes(link: Link, source: Node, target: Node) -> dict[str, str]:
+    attributes = {}
+    if target.face.signs:
+        attributes["headlabel"] = _quoted(target.face.signs[target.inputs.index(link.inlet)])
+    elif target.names_inputs and not target.inside:
+        attributes["headlabel"] = _quoted(link.inlet)
+    if source.names_outputs and not source.inside:
+        attributes["taillabel"] = _quoted(link.outlet)
+    if (width := source.outputs[link.outlet]) > 1:
+        attributes |= {"penwidth": "2", "label": str(width)}
+    return attributes

@@ -1,0 +1,242 @@
+"""What each kind of block shows: its outline, and what is written or drawn inside it."""
+
+from __future__ import annotations
+
+import ast
+import enum
+from collections.abc import Iterable, Mapping
+from functools import singledispatch
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from loopwright import blocks
+from loopwright.blocks.block import Block, declared
+from loopwright.graph.drawing import mathematics, typeset
+from loopwright.graph.drawing.icons import icon
+from loopwright.graph.drawing.marks import GREY, Art
+from loopwright.graph.drawing.mathematics import equation, polynomial, symbol, terms, tree_of, value
+from loopwright.graph.drawing.typeset import SIZE, SMALL, column, fraction, row, text
+
+Written = Mapping[str, Any]
+"""Every parameter of a block as the user gave it. One that was left out is missing."""
+
+_WIDEST = 230
+_WIDEST_IN_TRIANGLE = 80
+_WIDEST_SETTING = 110
+_MOST_LINES = 4
+_ACRONYMS = {"pid", "pd", "pi", "ode", "dc", "lqg", "lqr", "imu", "pwm", "fir", "iir", "2d", "cmg", "pwpf", "adc"}
+
+
+class Outline(enum.Enum):
+    BOX = enum.auto()
+    TRIANGLE = enum.auto()
+    CIRCLE = enum.auto()
+    BAR = enum.auto()
+    SUBSYSTEM = enum.auto()
+    TAG = enum.auto()
+    """The elements that a wire picks from a vector."""
+    TERMINAL = enum.auto()
+    """The named end of a wire that enters or leaves the picture."""
+
+
+class Face(NamedTuple):
+    outline: Outline
+    art: Art = Art()
+    signs: str = ""
+    """One for each input, set beside its arrow."""
+    title: str = ""
+    """The words that `art` shows, which a caption need not say again."""
+
+
+@singledispatch
+def face(block: Block, written: Written) -> Face:
+    """The face of a resolved block. Any block has at least its type, and its settings if they are few."""
+    if (graph := icon(block)) is not None:
+        return Face(Outline.BOX, graph)
+    settings = [equation(symbol(name, SMALL), each, SMALL, False) for name, each in _settings(block, written)]
+    if len(settings) >= _MOST_LINES or any(each.box.width > _WIDEST_SETTING for each in settings):
+        settings = []
+    return Face(Outline.BOX, column([heading(block.type_name), *settings]), title=block.type_name)
+
+
+def heading(type_name: str) -> Art:
+    words = " ".join(word.upper() if word in _ACRONYMS else word for word in type_name.split("_"))
+    return typeset.paragraph(words, 14)
+
+
+def _settings(block: Block, written: Written) -> list[tuple[str, Any]]:
+    """The parameters worth showing: not the clock, which has its own mark, nor the starting state."""
+    hidden = ("period", "offset", "initial", "inputs", "outputs")
+    numeric = [name for name in declared(type(block)) if isinstance(getattr(block, name), float | int | np.ndarray)]
+    return [(name, written[name]) for name in numeric if name in written and not name.startswith(hidden)]
+
+
+def _first_fit(choices: Iterable[Art], otherwise: Art, widest: float = _WIDEST) -> Art:
+    return next((art for art in choices if art.box.width <= widest), otherwise)
+
+
+def _in_z(block: Any) -> bool:
+    return bool(block.period and not block.discretize)
+
+
+def _noted(art: Art, note: str) -> Art:
+    return column([art, text(note, SMALL, colour=GREY)])
+
+
+def _function(name: str, arguments: str) -> Art:
+    return row(symbol(name), typeset.space(1.5), typeset.bracketed(text(arguments, italic=True), SIZE))
+
+
+def _ratio(num: Any, den: Any, variable: str) -> Art:
+    above, below = (_side(each, variable) for each in (num, den))
+    is_one = [getattr(mark, "text", "") for mark in below.marks] == ["1"]
+    return above if is_one else fraction(above, below)
+
+
+def _side(written: Any, variable: str) -> Art:
+    tree = tree_of(written)
+    return polynomial(tree.elts if isinstance(tree, ast.List) else [tree], variable)
+
+
+@face.register
+def _filter(block: blocks.Filter, written: Written) -> Face:
+    variable = "z" if _in_z(block) else "s"
+    try:
+        numeric = [np.atleast_1d(np.asarray(each, float)).tolist() for each in block.polynomials()]
+    except (ValueError, ArithmeticError):
+        return Face(Outline.BOX, heading(block.type_name))
+    forms = [numeric]
+    if isinstance(block, blocks.TransferFunction):
+        given = (tree_of(written["num"]), tree_of(written["den"]))
+        # One name may stand for a whole list, which then has to be shown in numbers.
+        forms.insert(
+            0, [a if isinstance(a, ast.List) or len(b) == 1 else b for a, b in zip(given, numeric, strict=True)]
+        )
+    elif isinstance(block, blocks.Derivative):
+        forms.insert(0, [[1, 0], [written["tf"] if block.tf else 0, 1]])
+    too_long = _noted(fraction(_function("N", variable), _function("D", variable)), f"order {len(numeric[1]) - 1}")
+    short = (form for form in forms if max(map(len, numeric)) < 20)
+    return Face(Outline.BOX, _first_fit((_ratio(num, den, variable) for num, den in short), too_long))
+
+
+@face.register
+def _integrator(block: blocks.Integrator, written: Written) -> Face:
+    sampled = {"tustin": "T*(z+1)/(2*(z-1))", "backward_euler": "T*z/(z-1)"}.get(str(block.discretize), "T/(z-1)")
+    return Face(Outline.BOX, _with_limits(block, value(sampled if block.period else "1/s")))
+
+
+def _with_limits(block: blocks.Integrator | blocks.PID, art: Art) -> Art:
+    if np.isinf(block.lower).all() and np.isinf(block.upper).all():
+        return art
+    limits = icon(blocks.Saturation(lower=block.lower, upper=block.upper)) or Art()
+    return row(art, typeset.space(7), limits.at(0, -3, 0))
+
+
+@face.register
+def _pid(block: blocks.PID, written: Written) -> Face:
+    def law(values: Written) -> Art:
+        lag = ast.BinOp(mathematics.times(tree_of(values.get("tf", 0)), ast.Name("s")), ast.Add(), ast.Constant(1))
+        rate = ast.BinOp(ast.Name("s"), ast.Div(), lag) if block.tf else ast.Name("s")
+        factors = {"kp": tree_of(1), "ki": tree_of("1/s"), "kii": tree_of("1/s**2"), "kd": rate}
+        return terms([(values.get(name, 0), factor) for name, factor in factors.items()])
+
+    art = _first_fit(map(law, (written, vars(block))), text("PID"), 0.8 * _WIDEST)
+    return Face(Outline.BOX, _with_limits(block, art))
+
+
+@face.register
+def _state_space(block: blocks.StateSpace, written: Written) -> Face:
+    x = symbol("x")
+    following = typeset.raised(x, text("+", SMALL), SIZE) if _in_z(block) else typeset.dotted(x, SIZE)
+    lines = [equation(following, "A*x + B*u"), equation(symbol("y"), "C*x + D*u" if block.D.any() else "C*x")]
+    return Face(Outline.BOX, column(lines, across=0))
+
+
+@face.register
+def _gain(block: blocks.Gain, written: Written) -> Face:
+    is_list = isinstance(tree_of(written["k"]), ast.List) and block.k.ndim == 2
+    forms = [] if is_list else [written["k"], *([block.k] if block.k.ndim < 2 else [])]
+    choices = (value(form, stacked=False) for form in forms)
+    return Face(Outline.TRIANGLE, _first_fit(choices, symbol("K"), _WIDEST_IN_TRIANGLE))
+
+
+@face.register
+def _sum(block: blocks.Sum, written: Written) -> Face:
+    signs = block.signs.replace("-", "−")
+    return Face(Outline.CIRCLE, signs=signs) if len(signs) <= 3 else Face(Outline.BOX, text("Σ", 16), signs)
+
+
+@face.register
+def _product(block: blocks.Product, written: Written) -> Face:
+    signs = block.signs.replace("*", "×").replace("/", "÷")
+    if len(signs) > 3:
+        return Face(Outline.BOX, text("Π", 16), signs)
+    return Face(Outline.CIRCLE, text("×", 17), signs if "÷" in signs else "")
+
+
+@face.register
+def _constant(block: blocks.Constant, written: Written) -> Face:
+    return Face(Outline.BOX, _first_fit(map(value, (written["value"], block.value)), text("constant"), _WIDEST / 2))
+
+
+@face.register
+def _clock(block: blocks.Clock, written: Written) -> Face:
+    return Face(Outline.BOX, symbol("t"))
+
+
+@face.register
+def _delay(block: blocks.Delay, written: Written) -> Face:
+    time = tree_of(written["time"])
+    if isinstance(time, ast.Constant) and isinstance(time.value, str):
+        time = tree_of(block.time)
+    powers = (ast.UnaryOp(ast.USub(), mathematics.times(each, ast.Name("s"))) for each in (time, tree_of(block.time)))
+    choices = (typeset.raised(symbol("e", 13), value(power, SMALL, False), 13) for power in powers)
+    return Face(Outline.BOX, _first_fit(choices, text("delay"), _WIDEST / 2))
+
+
+@face.register
+def _hold(block: blocks.Hold, written: Written) -> Face:
+    return Face(Outline.BOX, text("ZOH"))
+
+
+@face.register
+def _unit_delay(block: blocks.UnitDelay, written: Written) -> Face:
+    return Face(Outline.BOX, value("z**-1"))
+
+
+@face.register
+def _formula(block: blocks.Formula, written: Written) -> Face:
+    tree = tree_of(written["y"])
+    choices = [value(tree)]
+    if isinstance(tree, ast.List) and len(tree.elts) <= _MOST_LINES and choices[0].box.width > _WIDEST / 2:
+        choices.insert(0, typeset.bracketed(column([value(each) for each in tree.elts]), SIZE, "[]"))
+    return Face(Outline.BOX, _first_fit(choices, _function("f", "·")))
+
+
+@face.register
+def _ode(block: blocks.ODE, written: Written) -> Face:
+    rates = written["derivatives"]
+    lines = [equation(_rate_of(name), rate, stacked=False) for name, rate in rates.items()]
+    general = row(_rate_of("x"), text(" = "), _function("f", "x, u" if block.inputs else "x"))
+    art = _first_fit([column(lines, across=0)] if len(lines) <= _MOST_LINES else [], general)
+    return Face(Outline.BOX, _noted(art, "with events") if block.events else art)
+
+
+def _rate_of(name: str) -> Art:
+    art = symbol(name)
+    if len(getattr(art.marks[0], "text", "")) == 1:
+        return typeset.dotted(art, SIZE)
+    return row(art, text("′"))
+
+
+@face.register(blocks.Mux)
+@face.register(blocks.Demux)
+def _bar(block: Block, written: Written) -> Face:
+    is_named = isinstance(written.get("inputs", written.get("outputs")), list | tuple)
+    return Face(Outline.BOX) if is_named else Face(Outline.BAR)
+
+
+@face.register
+def _select(block: blocks.Select, written: Written) -> Face:
+    return Face(Outline.BOX, row(symbol("u"), value(block.indices.tolist())))

@@ -1,0 +1,75 @@
+"""A diagram's `layout:` section: what the user says where the automatic choice is poor."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import networkx as nx
+
+from loopwright.blocks.errors import DiagramError, Mistakes, suggest
+from loopwright.blocks.formulas import name_key
+from loopwright.graph.diagram import Diagram
+from loopwright.graph.yaml_reader import places_in
+
+
+class Hints(NamedTuple):
+    forward: tuple[str, ...] = ()
+    """Blocks that the forward path goes through, from its first to its last."""
+    above: tuple[str, ...] = ()
+    below: tuple[str, ...] = ()
+    labels: Mapping[str, str] = {}
+    """Words to show in a block instead of its own face."""
+
+
+def read_hints(diagram: Diagram) -> Hints:
+    """The hints of one diagram, checked against its blocks and wires."""
+    written, mistakes, hints = diagram.layout or {}, Mistakes(), {}
+    if not isinstance(written, Mapping):
+        raise DiagramError("layout must be a mapping, as in {forward: [command, plant]}.")
+    for key, value in written.items():
+        with mistakes.gather("layout: ", places_in(written).get(key)):
+            if key not in Hints._fields:
+                raise DiagramError(f"there is no hint '{key}'.{suggest(key, Hints._fields, 'hints')}")
+            hints[key] = _READERS[key](diagram, key, value)
+    read = Hints(**hints)
+    for name in read.above + read.below:
+        if (read.forward + read.above + read.below).count(name) > 1:
+            place = places_in(written).get("above" if name in read.above else "below")
+            mistakes.add(f"layout: '{name}' is given two places. Keep it in one of forward, above and below.", place)
+    mistakes.raise_any()
+    return read
+
+
+def _block(diagram: Diagram, name: Any) -> str:
+    if name_key(str(name)) not in diagram.graph:
+        raise DiagramError(f"there is no block '{name}'.{suggest(name, diagram.graph, 'blocks')}")
+    return name_key(str(name))
+
+
+def _blocks(diagram: Diagram, key: str, value: Any) -> tuple[str, ...]:
+    if not isinstance(value, str | list | tuple):
+        raise DiagramError(f"'{key}' must be a list of blocks, as in {key}: [controller, plant].")
+    return tuple(dict.fromkeys(_block(diagram, name) for name in ([value] if isinstance(value, str) else value)))
+
+
+def _path(diagram: Diagram, key: str, value: Any) -> tuple[str, ...]:
+    """The blocks that were named, with those that lie between them."""
+    named = _blocks(diagram, key, value)
+    path = list(named[:1])
+    for source, target in itertools.pairwise(named):
+        free = nx.restricted_view(diagram.graph, {*path, *named} - {source, target}, [])
+        if not nx.has_path(free, source, target):
+            raise DiagramError(f"no wires lead on from '{source}' to '{target}'. List '{key}' as the signal flows.")
+        path += nx.shortest_path(free, source, target)[1:]
+    return tuple(path)
+
+
+def _labels(diagram: Diagram, key: str, value: Any) -> dict[str, str]:
+    if not isinstance(value, Mapping) or not all(isinstance(each, str | int | float) for each in value.values()):
+        raise DiagramError(f"'{key}' must map blocks to text, as in {key}: {{plant: G(s)}}.")
+    return {_block(diagram, name): str(label) for name, label in value.items()}
+
+
+_READERS: dict[str, Any] = {"forward": _path, "above": _blocks, "below": _blocks, "labels": _labels}

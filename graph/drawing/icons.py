@@ -1,0 +1,104 @@
+"""The small graphs that sources and nonlinear blocks show."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from loopwright import blocks
+from loopwright.graph.drawing.marks import INK, Art, Line, Point
+
+Curves = Sequence[Sequence[Point]]
+"""Strokes within the square from -1 to 1, with y upwards."""
+
+_HALF_WIDTH, _HALF_HEIGHT = 15, 12
+_AXES: Curves = [[(-1, 0), (1, 0)], [(0, -1), (0, 1)]]
+_JITTER = (0.1, -0.5, 0.7, -0.2, 0.3, -0.8, 0.2, 0.8, -0.4, 0.4, -0.6, 0.5, -0.1)
+
+
+def icon(block: blocks.Block) -> Art | None:
+    """A block's output against its input, or a source's against time; None if it has no such graph."""
+    sketch = next((_SKETCHES[kind] for kind in type(block).__mro__ if kind in _SKETCHES), None)
+    if sketch is None:
+        return None
+    has_axes = block.input_ports() and not isinstance(block, blocks.Table)
+    axes = [_stroke(axis, 0.5, "#a9afb7") for axis in _AXES] if has_axes else []
+    return Art.of(*axes, *(_stroke(curve, 1.2, INK) for curve in sketch(block)))
+
+
+def _stroke(curve: Sequence[Point], weight: float, colour: str) -> Line:
+    return Line(tuple((x * _HALF_WIDTH, -y * _HALF_HEIGHT) for x, y in curve), weight, colour)
+
+
+def _graph(function: Callable[[float], float]) -> Curves:
+    return [[(x, function(x)) for x in np.linspace(-1, 1, 61).tolist()]]
+
+
+def _spread(heights: Sequence[float]) -> Curves:
+    return [list(zip(np.linspace(-1, 1, len(heights)).tolist(), heights, strict=True))]
+
+
+def _stairs(*heights: float) -> Curves:
+    edges = np.linspace(-1, 1, len(heights) + 1).tolist()
+    return [[(x, y) for at, y in enumerate(heights) for x in edges[at : at + 2]]]
+
+
+def _way(change: Any) -> float:
+    return -0.8 if np.all(change < 0) else 0.8
+
+
+def _saturation(block: blocks.Saturation) -> Curves:
+    low = [(-1, -0.7), (-0.45, -0.7)] if np.isfinite(block.lower).any() else [(-0.65, -1.0)]
+    high = [(0.45, 0.7), (1, 0.7)] if np.isfinite(block.upper).any() else [(0.65, 1.0)]
+    return [(low if block.lower.any() else [(-1, 0), (0, 0)]) + (high if block.upper.any() else [(0, 0), (1, 0)])]
+
+
+def _relay(block: blocks.Relay) -> Curves:
+    gap = 0.35 if np.any(block.lower != block.upper) else 0
+    return [[(-1, -0.7), (gap, -0.7), (gap, 0.7)], [(1, 0.7), (-gap, 0.7), (-gap, -0.7)]]
+
+
+def _friction(block: blocks.StickSlip | blocks.DryFriction) -> Curves:
+    peak = 0.5 if block.breakaway is None or np.all(block.breakaway == block.coulomb) else 0.9
+    half = [(0, peak), (0.15, 0.5), (1, 0.8 if block.viscous.any() else 0.5)]
+    return [[(-x, -y) for x, y in reversed(half)] + half]
+
+
+def _table(block: blocks.Table | blocks.TimeSeries) -> Curves:
+    given = (block.x, block.y) if isinstance(block, blocks.Table) else (block.times, block.values)
+    try:
+        points, rows = block._points(*given, "the points")
+    except ValueError:
+        return _spread([-0.8, 0.2, 0.6, 0.7])
+    shown = slice(None, None, math.ceil(len(points) / 200))
+    x, y = (np.interp(each, (each.min(), each.max()), (-1, 1)).tolist() for each in (points[shown], rows[shown, 0]))
+    if block.interpolation == "hold":
+        x, y = np.repeat(x, 2)[1:].tolist(), np.repeat(y, 2)[:-1].tolist()
+    return [list(zip(x, y, strict=True))] if len(x) > 1 else _spread([0, 0])
+
+
+_SKETCHES: dict[type, Callable[[Any], Curves]] = {
+    blocks.Step: lambda block: _stairs(-(way := _way(block.final - block.initial)), way),
+    blocks.Ramp: lambda block: [[(-1, -(way := _way(block.slope))), (-0.4, -way), (1, way)]],
+    blocks.Sine: lambda block: _graph(lambda x: -0.8 * math.sin(math.pi * x)),
+    blocks.Chirp: lambda block: _graph(lambda x: 0.8 * math.sin(4.7 * (x + 1) ** 2)),
+    blocks.Pulse: lambda block: _stairs(*[-0.8, 0.8] * (2 if block.period else 1), -0.8),
+    blocks.SquareWave: lambda block: _stairs(0.8, -0.8, 0.8, -0.8),
+    blocks.Noise: lambda block: _spread(_JITTER),
+    blocks.WhiteNoise: lambda block: _spread(_JITTER),
+    blocks.RandomWalk: lambda block: _spread([-0.8, -0.4, -0.6, 0, -0.3, -0.2, 0.4, 0.1, 0.7, 0.4, 0.8]),
+    blocks.TimeSeries: _table,
+    blocks.Table: _table,
+    blocks.Saturation: _saturation,
+    blocks.DeadZone: lambda block: [[(-1, -0.9), (-0.4, 0), (0.4, 0), (1, 0.9)]],
+    blocks.Relay: _relay,
+    blocks.Quantizer: lambda block: _stairs(-0.9, -0.45, 0, 0.45, 0.9),
+    blocks.RateLimiter: lambda block: [[(-1, 0), (0, 0), (0.5, 0.8), (1, 0.8)]],
+    blocks.Backlash: lambda block: [[(-1, -0.8), (-0.2, -0.8), (1, 0.8), (0.2, 0.8), (-1, -0.8)]],
+    blocks.Abs: lambda block: [[(-0.9, 0.9), (0, 0), (0.9, 0.9)]],
+    blocks.StickSlip: _friction,
+    blocks.DryFriction: _friction,
+}

@@ -1,0 +1,101 @@
+"""Laying out one level: place, route, and try other choices for as long as they give a tidier picture."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from loopwright.graph.drawing import chains
+from loopwright.graph.drawing.choices import Choices, Question
+from loopwright.graph.drawing.columns import Columns, Drawer
+from loopwright.graph.drawing.faces import Outline
+from loopwright.graph.drawing.marks import GRID, Box, grid_down, grid_up
+from loopwright.graph.drawing.network import Network
+from loopwright.graph.drawing.routing import Wiring, route
+from loopwright.graph.drawing.rows import Placed, Placement, Rows
+from loopwright.graph.drawing.spine import spines
+from loopwright.graph.drawing.symbols import Facing
+
+_EFFORT = 3000
+"""How many links may be routed in the search. It is counted, not timed, so that the picture is always the same."""
+_MOST_SLACK = 32
+
+
+class Layout(NamedTuple):
+    placement: Placement
+    wiring: Wiring
+    choices: Choices
+    walls: tuple[int, int] | None
+    """Where the frame of an opened subsystem stands, left and right."""
+
+    @property
+    def bounds(self) -> Box:
+        boxes = [each.symbol.footprint.moved(each.x, each.y) for each in self.placement.placed.values()]
+        return Box.around([*boxes, *(Box.of(path) for net in self.wiring.nets.values() for path in net.paths)])
+
+    @property
+    def untidiness(self) -> float:
+        wiring, bounds = self.wiring, self.bounds
+        wires = 500 * wiring.clashes + 12 * wiring.crossings + 2.5 * wiring.bends + 0.07 * wiring.length
+        return wires + (0.25 * bounds.width + 0.35 * bounds.height) / GRID + self.choices.penalty
+
+
+class Planner:
+    """Lays out a network. A `framed` one has its inputs and outputs on the two sides of a frame."""
+
+    def __init__(self, network: Network, draw: Drawer, framed: bool = False) -> None:
+        self._draw, self._framed = draw, framed
+        self._plans = []
+        for spine in spines(network):
+            whole, path = (network, spine) if framed else chains.with_outflow(network, spine)
+            self._plans.append((whole, chains.split(whole, path)))
+        self._trials = _EFFORT // (len(network.links) + 8)
+
+    def best(self) -> Layout:
+        if not self._plans[0][0].nodes:
+            return Layout(Placement({}, {}), Wiring(), Choices({}), (0, 4 * GRID) if self._framed else None)
+        best = self._improved(self._laid_out(Choices({})))
+        while best.wiring.clashes and best.choices.slack < _MOST_SLACK:
+            best = self._laid_out(Choices(best.choices.answers, 2 * best.choices.slack or 1))
+        return best
+
+    def mirrored(self, layout: Layout) -> Layout:
+        """The same layout running from right to left, for an opened subsystem in a return path."""
+        return self._laid_out(layout.choices, mirror=True) if layout.placement.placed else layout
+
+    def _improved(self, best: Layout) -> Layout:
+        tried: list[Mapping[Question, int]] = [{}]
+        while True:
+            before = best
+            for question, penalties in before.choices.asked.items():
+                for answer in range(len(penalties)):
+                    answers = {key: value for key, value in {**best.choices.answers, question: answer}.items() if value}
+                    if answers not in tried and len(tried) < self._trials:
+                        tried.append(answers)
+                        best = min(best, self._laid_out(Choices(answers)), key=lambda layout: layout.untidiness)
+            if best is before:
+                return best
+
+    def _laid_out(self, choices: Choices, mirror: bool = False) -> Layout:
+        network, runs = self._plans[choices.pick("spine", None, [0, 22, 26, 30, 34][: len(self._plans)])]
+        placement = Rows(Columns(network, runs, self._draw, choices, self._framed), self._draw, choices).placement()
+        if mirror:
+            placement.placed.update({name: self._reflected(each) for name, each in placement.placed.items()})
+        walls = _walls(placement) if self._framed else None
+        return Layout(placement, route(placement, network.links, walls), choices, walls)
+
+    def _reflected(self, placed: Placed) -> Placed:
+        dx, dy = placed.pose.facing.value
+        pose = placed.pose._replace(facing=Facing((-dx, dy)))
+        symbol = self._draw(placed.node, pose)
+        return placed._replace(pose=pose, symbol=symbol, x=-placed.x - round(symbol.body.width))
+
+
+def _walls(placement: Placement) -> tuple[int, int]:
+    boxes = [
+        each.symbol.body.moved(each.x, 0)
+        if each.node.face.outline is Outline.TERMINAL
+        else each.symbol.footprint.moved(each.x, 0).grown(2 * GRID)
+        for each in placement.placed.values()
+    ]
+    return grid_down(min(box.left for box in boxes)), grid_up(max(box.right for box in boxes))

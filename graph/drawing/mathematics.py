@@ -1,0 +1,222 @@
+"""A user's formulas, numbers and polynomials, set as a textbook would set them."""
+
+from __future__ import annotations
+
+import ast
+import math
+import unicodedata
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.formulas import parse
+from loopwright.blocks.units import split_quantity
+from loopwright.graph.drawing import typeset
+from loopwright.graph.drawing.marks import Art
+from loopwright.graph.drawing.typeset import SCRIPT, SIZE, bracketed, joined, row, space, text
+
+_LETTERS = "alpha beta gamma delta epsilon zeta eta theta kappa lamda mu nu xi pi rho sigma tau phi chi psi omega"
+_GREEK = {
+    spell(name.replace("lamda", "lambda")): unicodedata.lookup(f"GREEK {case} LETTER {name}")
+    for name in _LETTERS.split()
+    for case, spell in (("SMALL", str.lower), ("CAPITAL", str.capitalize))
+}
+_SIGNS: dict[type, str] = {ast.Add: "+", ast.Sub: "−", ast.Mod: "mod", ast.FloorDiv: "//", ast.And: "and", ast.Or: "or"}
+_SIGNS |= {ast.Lt: "<", ast.LtE: "≤", ast.Gt: ">", ast.GtE: "≥", ast.Eq: "=", ast.NotEq: "≠"}
+_CHOICE, _LOGIC, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
+_LONGEST_LIST = 6
+
+
+def symbol(name: str, size: float = SIZE) -> Art:
+    """A name in italics: `tau_f` is τ with the subscript f, while `wheel_limit` stays as it is."""
+    head, _, tail = name.removesuffix("ǂ").partition("_")
+    if not tail and (letter := head.rstrip("0123456789")) != head:
+        head, tail = letter, head.removeprefix(letter)
+    head = _GREEK.get(head, head)
+    if len(head) != 1:
+        return text(name.removesuffix("ǂ"), size, italic=True)
+    script = text(_GREEK.get(tail, tail), size * SCRIPT, italic=len(tail) == 1 and not tail.isdigit())
+    return typeset.lowered(text(head, size, italic=True), script, size)
+
+
+def number(value: float, size: float = SIZE) -> Art:
+    if math.isinf(value):
+        return text("∞" if value > 0 else "−∞", size)
+    digits, _, power = (f"{value:.0f}" if 1e3 <= abs(value) < 1e6 else f"{value + 0:.4g}").partition("e")
+    digits = digits.replace("-", "−")
+    if not power:
+        return text(digits, size)
+    exponent = text(str(int(power)).replace("-", "−"), size * SCRIPT)
+    return typeset.raised(text("10" if digits == "1" else f"{digits}×10", size), exponent, size)
+
+
+def value(written: Any, size: float = SIZE, stacked: bool = True) -> Art:
+    """A parameter as it was written: a number, a quantity, a formula or a list. `stacked` allows tall fractions."""
+    return _Setter(size, stacked).set(tree_of(written))
+
+
+def equation(name: Art, written: Any, size: float = SIZE, stacked: bool = True) -> Art:
+    return row(name, _spaced("=", size), value(written, size, stacked))
+
+
+def polynomial(coefficients: Sequence[Any], variable: str) -> Art:
+    """A polynomial in falling powers."""
+    powers = [_power(variable, power) for power in reversed(range(len(coefficients)))]
+    return terms(list(zip(coefficients, powers, strict=True)), stacked=False)
+
+
+def terms(pairs: Sequence[tuple[Any, ast.expr]], stacked: bool = True) -> Art:
+    """A sum of coefficients times factors, without the zeros and the ones."""
+    total: ast.expr | None = None
+    for written, factor in pairs:
+        negative, coefficient = _unsigned(tree_of(written))
+        if _is(coefficient, 0):
+            continue
+        term = times(coefficient, factor)
+        if total is None:
+            total = ast.UnaryOp(ast.USub(), term) if negative else term
+        else:
+            total = ast.BinOp(total, ast.Sub() if negative else ast.Add(), term)
+    return _Setter(SIZE, stacked).set(total or ast.Constant(0))
+
+
+def times(left: ast.expr, right: ast.expr) -> ast.expr:
+    if isinstance(right, ast.BinOp) and isinstance(right.op, ast.Div):
+        return ast.BinOp(times(left, right.left), ast.Div(), right.right)
+    return right if _is(left, 1) else left if _is(right, 1) else ast.BinOp(left, ast.Mult(), right)
+
+
+def tree_of(written: Any) -> ast.expr:
+    """Anything written, as a syntax tree. What is no formula, such as a quantity, becomes a constant of text."""
+    if isinstance(written, ast.expr):
+        return written
+    if isinstance(written, np.ndarray):
+        return tree_of(written.item() if written.size == 1 else written.tolist())
+    if isinstance(written, list | tuple):
+        return ast.List([tree_of(item) for item in written])
+    if isinstance(written, Real) and not isinstance(written, bool):
+        return ast.Constant(float(written))
+    if isinstance(written, str) and not split_quantity(written.strip()):
+        try:
+            return parse(written).tree
+        except DiagramError:
+            pass
+    return ast.Constant(str(written).lower() if isinstance(written, bool) else str(written))
+
+
+def _power(variable: str, power: int) -> ast.expr:
+    name = ast.Name(variable)
+    return ast.Constant(1) if power == 0 else name if power == 1 else ast.BinOp(name, ast.Pow(), ast.Constant(power))
+
+
+def _is(tree: ast.expr, constant: float) -> bool:
+    return isinstance(tree, ast.Constant) and tree.value == constant
+
+
+def _unsigned(tree: ast.expr) -> tuple[bool, ast.expr]:
+    """Whether a term starts with a minus, and the term without it."""
+    match tree:
+        case ast.Constant(value=int() | float() as constant) if constant < 0:
+            return True, ast.Constant(-constant)
+        case ast.UnaryOp(ast.USub(), operand):
+            return True, operand
+        case ast.BinOp(left, ast.Mult() | ast.Div() as op, right):
+            negative, rest = _unsigned(left)
+            return negative, ast.BinOp(rest, op, right)
+    return False, tree
+
+
+def _spaced(sign: str, size: float) -> Art:
+    return row(space(0.22 * size), text(sign, size), space(0.22 * size))
+
+
+def _binding(tree: ast.expr) -> int:
+    """How tightly a formula holds together, which decides where it needs brackets."""
+    match tree:
+        case ast.BinOp(op=ast.Pow()):
+            return _POWER
+        case ast.BinOp(op=ast.Mult() | ast.MatMult() | ast.Div()):
+            return _PRODUCT
+        case ast.BinOp() | ast.UnaryOp() | ast.Constant(value=str()):
+            return _SUM
+        case ast.Constant(value=int() | float() as constant):
+            return _SUM if constant < 0 else _PRODUCT if "e" in f"{constant:.4g}" else _ATOM
+    return {ast.IfExp: _CHOICE, ast.BoolOp: _LOGIC, ast.Compare: _COMPARISON}.get(type(tree), _ATOM)
+
+
+def _starts_with_digit(tree: ast.expr) -> bool:
+    return _starts_with_digit(tree.left) if isinstance(tree, ast.BinOp) else isinstance(tree, ast.Constant)
+
+
+class _Setter:
+    def __init__(self, size: float, stacked: bool) -> None:
+        self.size, self.stacked = size, stacked
+
+    def set(self, tree: ast.expr, binding: int = _CHOICE) -> Art:
+        art = self._bare(tree)
+        return bracketed(art, self.size) if _binding(tree) < binding else art
+
+    def _bare(self, tree: ast.expr) -> Art:
+        size = self.size
+        match tree:
+            case ast.Constant(value=int() | float() as constant):
+                return number(constant, size)
+            case ast.Constant(value=words):
+                return text(str(words).replace("-", "−", str(words).startswith("-")), size)
+            case ast.Name(id=name):
+                return symbol(name, size)
+            case ast.UnaryOp(op, operand):
+                sign = {ast.USub: "−", ast.Not: "¬"}.get(type(op), "")
+                return row(text(sign, size), self.set(operand, _PRODUCT))
+            case ast.BinOp(left, op, right):
+                return self._operation(left, op, right)
+            case ast.BoolOp(op, values):
+                return joined([self.set(each, _COMPARISON) for each in values], _spaced(_SIGNS[type(op)], size))
+            case ast.Compare(left, ops, others):
+                signs = [_spaced(_SIGNS[type(op)], size) for op in ops]
+                rest = [row(sign, self.set(other, _SUM)) for sign, other in zip(signs, others, strict=True)]
+                return row(self.set(left, _SUM), *rest)
+            case ast.IfExp(test, body, other):
+                first, condition = self.set(body, _LOGIC), self.set(test, _LOGIC)
+                return row(first, _spaced("if", size), condition, _spaced("else", size), self.set(other))
+            case ast.List(items):
+                return bracketed(self._listed(items), size, "[]")
+            case ast.Call(ast.Name(id=name), arguments, []):
+                return self._call(name, arguments)
+            case ast.Subscript(whole, key):
+                return row(self.set(whole, _ATOM), text(f"[{ast.unparse(key).strip('()')}]", size))
+        return text(ast.unparse(tree).replace("ǂ", ""), size)
+
+    def _operation(self, left: ast.expr, op: ast.operator, right: ast.expr) -> Art:
+        size = self.size
+        if isinstance(op, ast.Pow):
+            return typeset.raised(self.set(left, _ATOM), _Setter(size * SCRIPT, False).set(right), size)
+        if isinstance(op, ast.Div) and self.stacked:
+            flat = _Setter(size, False)
+            return typeset.fraction(flat.set(left), flat.set(right), size)
+        if not isinstance(op, ast.Mult | ast.MatMult | ast.Div):
+            loose = isinstance(op, ast.Add | ast.Sub)
+            first, second = self.set(left, _SUM if loose else _PRODUCT), self.set(right, _PRODUCT if loose else _POWER)
+            return row(first, _spaced(_SIGNS[type(op)], size), second)
+        first = self.set(left, _SUM if isinstance(left, ast.UnaryOp) else _PRODUCT)
+        if isinstance(op, ast.Div):
+            return row(first, text("/", size), self.set(right, _POWER))
+        if isinstance(left, ast.BinOp) and isinstance(left.op, ast.Div) and not self.stacked:
+            first = bracketed(first, size)
+        digit = _starts_with_digit(right) and _binding(right) >= _PRODUCT
+        return row(first, text("·", size) if digit else space(0.2 * size), self.set(right, _PRODUCT))
+
+    def _call(self, name: str, arguments: list[ast.expr]) -> Art:
+        inner = self._listed(arguments)
+        if name == "sqrt":
+            return typeset.rooted(inner)
+        if name == "abs":
+            return bracketed(inner, self.size, "||")
+        return row(text(name, self.size), bracketed(inner, self.size))
+
+    def _listed(self, items: list[ast.expr]) -> Art:
+        shown = items if len(items) <= _LONGEST_LIST else [*items[:2], ast.Constant("…"), items[-1]]
+        return joined([self.set(item) for item in shown], row(text(",", self.size), space(0.25 * self.size)))

@@ -1,0 +1,210 @@
+"""One level of a diagram as the things to draw: nodes with their faces and ports, and the links between them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import networkx as nx
+
+from loopwright import blocks
+from loopwright.blocks.block import written
+from loopwright.blocks.errors import DiagramError, Mistake, Mistakes
+from loopwright.graph.diagram import Diagram, Input
+from loopwright.graph.drawing import typeset
+from loopwright.graph.drawing.faces import Face, Outline, face, heading
+from loopwright.graph.drawing.hints import Hints, read_hints
+from loopwright.graph.flat import Flat
+from loopwright.graph.instance import Instance, Member, Source, output_details
+from loopwright.graph.wires import End
+
+
+class Rate(NamedTuple):
+    period: float
+    offset: float
+
+
+@dataclass(eq=False)
+class Node:
+    """A block, a subsystem, a terminal or a tag. Only the names of blocks and inputs are identifiers."""
+
+    name: str
+    face: Face
+    inputs: list[str] = field(default_factory=list)
+    outputs: dict[str, int] = field(default_factory=dict)
+    """The width of each; 1 where a mistake keeps it from being known."""
+    caption: str = ""
+    type_name: str = ""
+    description: str = ""
+    rates: tuple[Rate, ...] = ()
+    states: int = 0
+    names_inputs: bool = False
+    names_outputs: bool = False
+    keeps_order: bool = False
+    """The order of its ports means something, so they may not be shuffled to untangle wires."""
+    inside: Network | None = None
+    """What it holds, if it is an opened subsystem."""
+
+
+class Link(NamedTuple):
+    source: str
+    outlet: str
+    target: str
+    inlet: str
+
+
+@dataclass(eq=False)
+class Network:
+    nodes: dict[str, Node]
+    links: list[Link]
+    hints: Hints
+    recorded: tuple[str, ...] = ()
+    """The blocks whose signals the diagram records or analyses, which tells what matters to its author."""
+
+    def graph(self) -> nx.DiGraph:
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.nodes)
+        for link in self.links:
+            if not graph.has_edge(link.source, link.target):
+                graph.add_edge(link.source, link.target, link=link)
+        return graph
+
+
+def output_name(port: str) -> str:
+    """The name of an output's terminal, which must differ from that of any block."""
+    return f"{port} (output)"
+
+
+def terminal(name: str, caption: str, is_output: bool, width: int = 1, description: str = "") -> Node:
+    inputs, outputs = (["u"], {}) if is_output else ([], {"y": width})
+    return Node(name, Face(Outline.TERMINAL), inputs, outputs, caption, "", description)
+
+
+class Survey:
+    """A diagram, resolved as far as it can be. It is refused only if blocks or wires would be missing from the picture."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        found = Mistakes()
+        self.flat = Flat(diagram, mistakes=found)
+        self.members = {member.path: member for member in self.flat.root.walk()}
+        levels = [self.flat.root, *(member.inside for member in self.members.values() if member.inside)]
+        if not all(map(_is_whole, levels)):
+            found.raise_any()
+        self.mistakes: list[Mistake] = list(dict.fromkeys(found.found))
+        self.rates = sorted({rate for path in self.flat.parts for rate in self._rates(path)})
+
+    def network(self, depth: int, level: Instance | None = None, probes: tuple[Source, ...] = ()) -> Network:
+        """One level, with its subsystems opened to `depth`. `probes` are its signals that outer levels tap."""
+        if isinstance(depth, bool) or not isinstance(depth, int) or depth < 0:
+            raise DiagramError(f"the depth must be a whole number of levels, 0 or more, but is {depth!r}.")
+        level = level or self.flat.root
+        record = level.diagram.simulation.get("record") or []
+        recorded = [re.split(r"[.\[]", str(name))[0] for name in (record if isinstance(record, list) else [record])]
+        network = Network({}, [], read_hints(level.diagram), tuple(recorded))
+        for name, member in level.members.items():
+            network.nodes[name] = self._node(name, member, network.hints)
+        ends = list(level.connections)
+        outputs = {**level.outputs, **{_probe_name(level, probe): probe for probe in probes}}
+        for port, source in outputs.items():
+            assert source is not None
+            description = str(output_details(level.diagram.outputs.get(port)).get("description", ""))
+            network.nodes[output_name(port)] = terminal(output_name(port), port, True, description=description)
+            ends.append((source, output_name(port), "u"))
+        tapped: dict[str, list[Source]] = {name: [] for name in level.members}
+        for source, target, inlet in ends:
+            network.links.append(Link(*self._outlet(network, level, source, tapped), target, inlet))
+        for name, member in level.members.items():
+            if member.inside and depth:
+                network.nodes[name].inside = self.network(depth - 1, member.inside, tuple(tapped[name]))
+        return network
+
+    def _node(self, name: str, member: Member, hints: Hints) -> Node:
+        block, widths = member.block, {port: self._width(member.path, port) for port in member.outputs}
+        assert block is not None
+        if isinstance(member.written, Input):
+            return terminal(name, name, False, widths["y"], str(member.written.details.get("description", "")))
+        type_name, description = member.written.type_name, member.written.description
+        if member.inside:
+            shown = Face(Outline.SUBSYSTEM, heading(type_name), title=type_name)
+            description = description or member.inside.diagram.description
+        else:
+            shown = face(block, written(member.written))
+        if name in hints.labels:
+            outline = shown.outline if shown.outline in (Outline.SUBSYSTEM, Outline.TRIANGLE) else Outline.BOX
+            shown = Face(outline, typeset.paragraph(hints.labels[name], 18), shown.signs, hints.labels[name])
+        wired = [port for port in member.inputs if (end := member.socket(port))[1] in end[0].sources]
+        paths = [member.path, *(each.path for each in member.inside.walk())] if member.inside else [member.path]
+        tapes = [self.flat.parts[path].tape for path in paths if path in self.flat.parts]
+        is_symmetric = isinstance(block, blocks.Sum | blocks.Product | blocks.Min | blocks.Max)
+        return Node(
+            name,
+            shown,
+            wired,
+            widths,
+            caption="" if name == shown.title else name,
+            type_name=type_name,
+            description=str(description or ""),
+            rates=tuple(sorted({rate for path in paths for rate in self._rates(path)})),
+            states=sum(entry[0] == "state" for tape in tapes for entry in tape.entries),
+            names_inputs=not is_symmetric and (len(member.inputs) > 1 or _is_formula_of_one(block)),
+            names_outputs=len(widths) > 1,
+            keeps_order=isinstance(block, blocks.Mux | blocks.Demux),
+        )
+
+    def _outlet(
+        self, network: Network, level: Instance, source: Source, tapped: dict[str, list[Source]]
+    ) -> tuple[str, str]:
+        """The node and port at which a wire starts, adding a port for a signal inside a subsystem and a tag for a slice."""
+        whole = Source(source.path, source.port)
+        name, _, deeper = source.path.removeprefix(level.prefix).partition(".")
+        member, node, port = level.members[name], network.nodes[name], source.port
+        if deeper:
+            assert member.inside is not None
+            port, node.names_outputs = _probe_name(member.inside, whole), True
+            node.outputs[port] = self._width(source.path, source.port)
+            tapped[name].append(whole)
+        elif port not in member.outputs:
+            driver = member.sources.get(port)
+            if driver is None:
+                raise DiagramError(f"input '{member.path}.{port}' has no wire, so it is no signal.", member.place)
+            name, port = self._outlet(network, level, driver, tapped)
+        if source.first is None:
+            return name, port
+        elements = str(End((), source.first, source.beyond))
+        tag = f"{name}.{port}{elements}"
+        if tag not in network.nodes:
+            width = max(1, (source.beyond or network.nodes[name].outputs[port]) - source.first)
+            shown = Face(Outline.TAG, typeset.text(elements, typeset.SMALL), title=elements)
+            network.nodes[tag] = Node(tag, shown, ["u"], {"y": width})
+            network.links.append(Link(name, port, tag, "u"))
+        return tag, "y"
+
+    def _width(self, path: str, port: str) -> int:
+        part = self.flat.parts.get(path)
+        return 1 if part is None else len(part.tape.outputs.get(port, ())) or part.widths.get(port, 1)
+
+    def _rates(self, path: str) -> Iterator[Rate]:
+        """The clocks at which a block samples or draws noise. Those that only time a pulse are not sample rates."""
+        if path not in self.flat.parts:
+            return
+        tape = self.flat.parts[path].tape
+        if any(entry[0] in ("update", "noise") for entry in tape.entries):
+            for op, _, data in tape.entries:
+                if op == "ticks" and data[0] == "periodic":
+                    yield Rate(*tape.numbers[data[1].start : data[1].start + 2])
+
+
+def _is_whole(level: Instance) -> bool:
+    resolved = all(member.block is not None for member in level.members.values()) and all(level.outputs.values())
+    return resolved and len(level.connections) == len(level.diagram.wires)
+
+
+def _is_formula_of_one(block: blocks.Block) -> bool:
+    """Whether its face refers to its only input by a name that a reader could not guess."""
+    return isinstance(block, blocks.Formula | blocks.ODE) and block.inputs != ("u",)
+
+
+def _probe_name(level: Instance, source: Source) -> str:
+    return f"{source.path.removeprefix(level.prefix)}.{source.port}"

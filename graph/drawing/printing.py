@@ -1,0 +1,50 @@
+"""A picture as PNG or PDF, through Matplotlib."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib import patches, path, text
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
+
+from loopwright.graph.drawing.fonts import FAMILIES
+from loopwright.graph.drawing.marks import Art, Circle, Line, Mark, Text, Tip
+from loopwright.graph.drawing.typeset import printable
+
+_DPI = 200
+_MOST_PIXELS, _LONGEST_SIDE = 40e6, 32000
+
+
+def print_to(art: Art, file: Path, title: str) -> None:
+    width, height = art.box.width / 72, art.box.height / 72
+    dpi = min(_DPI, math.sqrt(_MOST_PIXELS / (width * height)), _LONGEST_SIDE / max(width, height))
+    # With no date in it, the same diagram gives the same file.
+    metadata = {"Title": printable(title), **({"CreationDate": None} if file.suffix.lower() == ".pdf" else {})}
+    with matplotlib.style.context(["default", {"pdf.fonttype": 42}]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = Figure(figsize=(width, height))
+        onto_page = Affine2D().scale(1 / 72, -1 / 72).translate(0, height) + figure.dpi_scale_trans
+        for order, mark in enumerate(art.marks):
+            if not isinstance(mark, Tip):
+                figure.add_artist(_artist(mark)).set(transform=onto_page, zorder=order, clip_on=False)
+        figure.savefig(file, dpi=dpi, metadata=metadata)
+
+
+def _artist(mark: Mark) -> Artist:
+    if isinstance(mark, Text):
+        style = "italic" if mark.italic else "normal"
+        face = {"family": list(FAMILIES), "size": mark.size, "style": style}
+        return text.Text(mark.x, mark.y, mark.text, color=mark.colour, fontproperties=face, parse_math=False)
+    if isinstance(mark, Circle):
+        return patches.Circle((mark.x, mark.y), mark.radius, fc=mark.fill, ec=mark.colour, lw=mark.weight)
+    assert isinstance(mark, Line)
+    outline = path.Path([*mark.points, mark.points[0]], closed=True) if mark.fill else path.Path(mark.points)
+    stroke = {"lw": mark.weight, "ls": (0, (5, 3.75)) if mark.dashed else "-", "snap": False}
+    return patches.PathPatch(
+        outline, fc=mark.fill or "none", ec=mark.colour, joinstyle="miter" if mark.fill else "round", **stroke
+    )

@@ -1,0 +1,256 @@
+"""Stacking the chains and the long wires above and below the forward path, and ordering ports to suit."""
+
+from __future__ import annotations
+
+import itertools
+import statistics
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from loopwright.graph.drawing.choices import Choices
+from loopwright.graph.drawing.columns import Columns, Drawer
+from loopwright.graph.drawing.faces import Outline
+from loopwright.graph.drawing.marks import GRID, Box, grid_up
+from loopwright.graph.drawing.network import Link, Node
+from loopwright.graph.drawing.spacing import Spacing
+from loopwright.graph.drawing.symbols import Facing, Pin, Pose, Symbol
+
+ABOVE, BELOW = -1, 1
+_PITCHES = (20, 40, 60, 80)
+
+
+class Placed(NamedTuple):
+    node: Node
+    pose: Pose
+    symbol: Symbol
+    x: int
+    y: int
+
+    def outlet(self, port: str) -> Pin:
+        return self.symbol.outlets[port].moved(self.x, self.y)
+
+    def inlets(self, port: str) -> list[Pin]:
+        return [pin.moved(self.x, self.y) for pin in self.symbol.inlets[port]]
+
+
+class Guide(NamedTuple):
+    """The height that was kept free for a long wire, and on which side of its ends that lies."""
+
+    y: int
+    side: int
+
+
+class Placement(NamedTuple):
+    placed: dict[str, Placed]
+    guides: dict[Link, Guide]
+
+
+@dataclass(eq=False)
+class _Lane:
+    """A chain, or else the wires from one port that pass round blocks. `ties` join it to other lanes."""
+
+    nodes: tuple[str, ...]
+    links: tuple[Link, ...]
+    ties: list[Link]
+    way: int
+    parent: _Lane | None = None
+    side: int = 0
+    children: list[_Lane] = field(default_factory=list)
+
+
+class Rows:
+    def __init__(self, columns: Columns, draw: Drawer, choices: Choices) -> None:
+        self._columns, self._draw, self._choices = columns, draw, choices
+        self._network, self._x, self._way = columns.network, columns.x, columns.way
+        self._lane_of: dict[str, _Lane] = {}
+        self._detours: dict[Link, _Lane] = {}
+        self._lanes = self._chain_lanes()
+        self._lanes += self._wire_lanes()
+        self._rank = {lane: at for at, lane in enumerate(self._stacked(self._lanes[0]))}
+        self._placed: dict[str, Placed] = {}
+        for lane in self._lanes:
+            self._line_up(lane)
+
+    def placement(self) -> Placement:
+        spacing, profiles = Spacing(), {lane: self._profile(lane) for lane in self._lanes}
+        for upper, lower in itertools.combinations(self._rank, 2):
+            air = (25 if min(upper.way, lower.way) < 0 else 15) + GRID * self._choices.slack
+            gaps = [
+                max(a.bottom - b.top + air, 2 * GRID)
+                for a, b in itertools.product(profiles[upper], profiles[lower])
+                if a.left < b.right and b.left < a.right
+            ]
+            if gaps:
+                spacing.keep(upper, lower, grid_up(max(gaps)))
+        heights: dict[_Lane, int] = {}
+        for lane in self._lanes:
+            heights[lane] = spacing.settle(lane, self._wanted(lane, heights))
+        placed = {name: each._replace(y=each.y + heights[self._lane_of[name]]) for name, each in self._placed.items()}
+        return Placement(placed, {link: Guide(heights[lane], lane.side) for link, lane in self._detours.items()})
+
+    def _chain_lanes(self) -> list[_Lane]:
+        lanes: list[_Lane] = []
+        for chain in self._columns.chains:
+            ties = [link for link in (chain.exit, chain.entry) if link]
+            lane = _Lane(chain.nodes, chain.links, ties, self._way[chain.nodes[0]])
+            if lanes:
+                anchors = [self._lane_of[self._far_end(lane, link)] for link in ties]
+                self._attach(lane, max(anchors, key=lanes.index, default=lanes[0]), chain.nodes[0])
+            self._lane_of |= dict.fromkeys(chain.nodes, lane)
+            lanes.append(lane)
+        return lanes
+
+    def _wire_lanes(self) -> list[_Lane]:
+        groups: dict[tuple[str, str, int], list[Link]] = {}
+        for link in self._network.links:
+            way, lane = self._way[link.source], self._lane_of[link.source]
+            skips = lane is self._lane_of[link.target] and (link.source, link.target) not in itertools.pairwise(
+                lane.nodes
+            )
+            if self._is_backward(link) or skips:
+                groups.setdefault((link.source, link.outlet, -way if self._is_backward(link) else way), []).append(link)
+        lanes = []
+        for key, links in groups.items():
+            lane = _Lane((), (), links, key[2])
+            ends = [self._lane_of[name] for name in (links[0].source, links[0].target)]
+            self._attach(lane, max(ends, key=self._lanes.index), key)
+            self._detours |= dict.fromkeys(links, lane)
+            lanes.append(lane)
+        return lanes
+
+    def _is_backward(self, link: Link) -> bool:
+        way = self._way[link.source]
+        is_dropped = link.source in self._columns.dropped
+        return (
+            not is_dropped
+            and way == self._way[link.target]
+            and way * (self._x[link.target] - self._x[link.source]) <= 0
+        )
+
+    def _attach(self, lane: _Lane, parent: _Lane, key: object) -> None:
+        hints = self._network.hints
+        hinted = [ABOVE for name in lane.nodes if name in hints.above]
+        hinted += [BELOW for name in lane.nodes if name in hints.below]
+        if hinted:
+            lane.side = hinted[0]
+            while parent.parent and parent.side != lane.side:
+                parent = parent.parent
+        else:
+            lane.side = self._usual_side(lane, parent)
+            is_feedback = lane.way < 0 and lane.side == BELOW and parent.parent is None
+            if self._choices.toggled("side", key, 16 if is_feedback else 1):
+                lane.side = -lane.side
+        lane.parent = parent
+        parent.children.append(lane)
+
+    def _usual_side(self, lane: _Lane, parent: _Lane) -> int:
+        if not lane.ties:
+            return BELOW
+        if lane.way == parent.way and (offset := self._port_offset(lane, parent)):
+            return BELOW if offset > 0 else ABOVE
+        if parent.parent is not None:
+            return parent.side
+        siblings = [other.side for other in parent.children if other.nodes and self._ends(other) == self._ends(lane)]
+        if lane.way > 0 and siblings:
+            return -siblings[-1]
+        is_sink = len(lane.ties) == 1 and lane.ties[0].source not in lane.nodes and lane.nodes
+        return BELOW if lane.way < 0 or (is_sink and self._port_offset(lane, parent) > 0) else ABOVE
+
+    def _ends(self, lane: _Lane) -> list[str]:
+        return [self._far_end(lane, link) for link in lane.ties]
+
+    def _port_offset(self, lane: _Lane, parent: _Lane) -> int:
+        """How many ports below its parent's own line a lane meets a block with several."""
+        for link in lane.ties:
+            target, source = self._network.nodes[link.target], self._network.nodes[link.source]
+            for inline in parent.links:
+                if inline.target == link.target and target.face.outline is not Outline.CIRCLE:
+                    return target.inputs.index(link.inlet) - target.inputs.index(inline.inlet)
+                if inline.source == link.source and inline.outlet != link.outlet:
+                    return list(source.outputs).index(link.outlet) - list(source.outputs).index(inline.outlet)
+        return 0
+
+    def _far_end(self, lane: _Lane, link: Link) -> str:
+        return link.target if link.source in lane.nodes else link.source
+
+    def _stacked(self, lane: _Lane) -> list[_Lane]:
+        """A lane and all that hang on it, from top to bottom. Short loops nest within long ones."""
+
+        def reach(child: _Lane) -> tuple[int, float, float]:
+            xs = [self._x[name] for link in child.ties for name in (link.source, link.target)]
+            tier = self._choices.pick("tier", child.ties[0], (0, 1, 1)) if xs and len(lane.children) > 1 else 0
+            span = max(xs) - min(xs) if len(child.ties) > 1 or not child.nodes else 0
+            return (0, 1, -1)[tier] if xs else 2, span, abs(self._port_offset(child, lane))
+
+        children = sorted(lane.children, key=reach)
+        above = [each for child in reversed(children) if child.side == ABOVE for each in self._stacked(child)]
+        return [*above, lane, *(each for child in children if child.side == BELOW for each in self._stacked(child))]
+
+    def _line_up(self, lane: _Lane) -> None:
+        """Draw a lane's blocks, at heights that keep the wires between them straight."""
+        for name, link in zip(lane.nodes, (None, *lane.links), strict=False):
+            node, x, y = self._network.nodes[name], self._x[name], 0
+            pose = self._pose(node, lane)
+            symbol = self._draw(node, pose)
+            if name in self._columns.dropped:
+                x += GRID - next(iter(symbol.outlets.values())).x
+            if link:
+                y = self._placed[link.source].outlet(link.outlet).y - symbol.inlets[link.inlet][0].y
+            self._placed[name] = Placed(node, pose, symbol, x, y)
+
+    def _pose(self, node: Node, lane: _Lane) -> Pose:
+        if node.name in self._columns.dropped:
+            return Pose(Facing((0, -lane.side)), (), tuple(node.outputs))
+        facing, inputs, outputs = Facing((lane.way, 0)), tuple(node.inputs), tuple(node.outputs)
+        if node.inside or node.face.outline is Outline.CIRCLE or max(len(inputs), len(outputs)) < 2:
+            return Pose(facing, inputs, outputs)
+        if not node.keeps_order:
+            inputs, outputs = self._untangled(node, inputs, True), self._untangled(node, outputs, False)
+        penalties = [0.03 * (pitch - _PITCHES[0]) * max(len(inputs), len(outputs)) for pitch in _PITCHES]
+        return Pose(facing, inputs, outputs, _PITCHES[self._choices.pick("pitch", node.name, penalties)])
+
+    def _untangled(self, node: Node, ports: tuple[str, ...], entering: bool) -> tuple[str, ...]:
+        """Ports in the order of the lanes that their wires go to."""
+        heights: dict[str, list[float]] = {port: [] for port in ports}
+        for link in self._network.links:
+            name, port, other = (link.target, link.inlet, link.source) if entering else link[:3]
+            if name == node.name:
+                heights[port].append(self._bearing(link, name, other))
+        order = sorted(ports, key=lambda port: 0 if 0 in heights[port] else statistics.fmean(heights[port] or [0.1]))
+        for at in range(len(order) - 1):
+            if self._choices.toggled("swap", (node.name, entering, at), 0.5):
+                order[at : at + 2] = order[at + 1], order[at]
+        return tuple(order)
+
+    def _bearing(self, link: Link, name: str, other: str) -> float:
+        """How far below a node a wire of its goes. Wires that turn back nest, so the farthest takes the innermost port."""
+        lanes = self._rank[self._detours.get(link, self._lane_of[other])] - self._rank[self._lane_of[name]]
+        if lanes and (self._way[name] != self._way[other] or self._is_backward(link)):
+            return (2 if lanes > 0 else -2) * len(self._rank) - lanes
+        return lanes
+
+    def _profile(self, lane: _Lane) -> list[Box]:
+        """The room that a lane takes, with its own line at y = 0. Wires and terminals count as having no height."""
+        boxes = []
+        for each in map(self._placed.__getitem__, lane.nodes):
+            box = each.symbol.footprint.moved(each.x, each.y)
+            is_thin = each.node.face.outline in (Outline.TERMINAL, Outline.TAG) and not each.pose.facing.value[1]
+            boxes.append(box._replace(top=each.y - 2.5, bottom=each.y + 2.5) if is_thin else box)
+        for link in (*lane.links, *lane.ties):
+            start = self._placed[link.source].outlet(link.outlet)
+            pins = self._placed[link.target].inlets(link.inlet)
+            end = pins[0] if len(pins) == 1 or link in lane.links else pins[1]
+            y = 0 if not lane.nodes else start.y if link.source in lane.nodes else pins[0].y
+            left, right = sorted((start.tip[0], end.tip[0]))
+            boxes.append(Box(left, y, right, y) if end.dx else Box(left - 1, y, right + 1, y))
+        return boxes
+
+    def _wanted(self, lane: _Lane, heights: dict[_Lane, int]) -> int:
+        """The height at which a lane would meet its parent with no bend."""
+        for link in lane.ties:
+            anchor = self._far_end(lane, link)
+            if self._lane_of[anchor] is lane.parent:
+                start, end = self._placed[link.source].outlet(link.outlet), self._placed[link.target].inlets(link.inlet)
+                own, other = (start.y, end[0].y) if anchor == link.target else (end[0].y, start.y)
+                return heights[self._lane_of[anchor]] + other - (own if lane.nodes else 0)
+        return heights[lane.parent] if lane.parent else 0

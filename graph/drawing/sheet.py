@@ -1,0 +1,148 @@
+"""A whole picture: symbols, wires, opened subsystems and the legend."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+
+from loopwright.graph.drawing import mathematics, typeset
+from loopwright.graph.drawing.faces import Outline
+from loopwright.graph.drawing.layout import Layout, Planner
+from loopwright.graph.drawing.marks import GREY, GRID, INK, RED, Art, Box, Circle, Line, Mark, Tip
+from loopwright.graph.drawing.network import Network, Node, Rate, Survey, output_name
+from loopwright.graph.drawing.routing import Cell, Net
+from loopwright.graph.drawing.rows import Placed
+from loopwright.graph.drawing.symbols import Facing, Palette, Pin, Pose, Symbol, draw_symbol, edge_symbol, sign_at
+from loopwright.graph.drawing.typeset import SMALL, row, space, text
+
+_THIN, _THICK = 0.9, 2.0
+_BORDER = 12
+_MOST_MISTAKES = 5
+
+
+class Sheet:
+    """One level of a diagram, laid out. `art` is its picture."""
+
+    def __init__(self, survey: Survey, network: Network) -> None:
+        self._survey, self._network, self._palette = survey, network, Palette(survey.rates)
+        self._symbols: dict[tuple[Node, Pose, bool], Symbol] = {}
+        self._plans: dict[Node, tuple[Planner, Layout]] = {}
+        self.layout = Planner(network, self._symbol).best()
+
+    def art(self) -> Art:
+        drawn = _drawn(self.layout, framed=False)
+        if not drawn.marks:
+            drawn = text("(no blocks)", colour=GREY)
+        notes = [self._legend()]
+        notes += [
+            typeset.paragraph(each.message, 110, SMALL, RED, 0) for each in self._survey.mistakes[:_MOST_MISTAKES]
+        ]
+        whole = Art.of(drawn, typeset.column(notes, 5, 0).at(drawn.box.left, drawn.box.bottom + 16, 0, 0))
+        return Art(whole.marks, whole.box.grown(_BORDER)).at(0, 0, 0, 0)
+
+    def inside(self, node: Node, facing: Facing) -> Layout:
+        """The layout within an opened subsystem."""
+        assert node.inside is not None
+        if node not in self._plans:
+            planner = Planner(node.inside, lambda inner, pose: self._symbol(inner, pose, True), framed=True)
+            self._plans[node] = planner, planner.best()
+        planner, layout = self._plans[node]
+        return planner.mirrored(layout) if facing is Facing.LEFT else layout
+
+    def _symbol(self, node: Node, pose: Pose, framed: bool = False) -> Symbol:
+        if (key := (node, pose, framed)) not in self._symbols:
+            if node.inside:
+                self._symbols[key] = self._frame(node, pose.facing)
+            elif framed and node.face.outline is Outline.TERMINAL:
+                self._symbols[key] = edge_symbol(node, pose.facing)
+            else:
+                self._symbols[key] = draw_symbol(node, pose, self._palette)
+        return self._symbols[key]
+
+    def _frame(self, node: Node, facing: Facing) -> Symbol:
+        layout, way = self.inside(node, facing), facing.value[0]
+        assert layout.walls is not None
+        (left, right), placed, bounds = layout.walls, layout.placement.placed, layout.bounds
+        title = text(node.name if node.name == node.type_name else f"{node.name}: {node.type_name}", SMALL + 1)
+        body = Box(0, bounds.top - 14, right - left, bounds.bottom + 14)
+        front, back = (right - left, 0)[::way]
+        inlets = {port: (Pin(back, placed[port].y, -way, 0),) for port in node.inputs}
+        outlets = {port: Pin(front, placed[output_name(port)].y, way, 0) for port in node.outputs}
+        frame = Line(body.corners, 0.8, GREY, "#f8f9fb", dashed=True)
+        art = Art.of(frame, _drawn(layout, framed=True).moved(-left, 0))
+        return Symbol(art, body, inlets, outlets, [title.at(0, body.top - 3, 0, 1)])
+
+    def _legend(self) -> Art:
+        shown = sorted({rate for node in self._network.nodes.values() for rate in node.rates})
+        entries = [self._legend_entry(rate) for rate in shown]
+        lines = [typeset.joined(entries[at : at + 4], space(18)) for at in range(0, len(entries), 4)]
+        return typeset.column(lines, 4, 0)
+
+    def _legend_entry(self, rate: Rate) -> Art:
+        swatch = Art.of(Line(Box(0, -7.5, 13, 0.5).corners, 1, *self._palette.colours([rate])))
+        words = [text(" = ", SMALL), mathematics.number(rate.period, SMALL), text(" s (", SMALL)]
+        words += [mathematics.number(1 / rate.period, SMALL), text(" Hz)", SMALL)]
+        if rate.offset:
+            words += [text(", offset ", SMALL), mathematics.number(rate.offset, SMALL), text(" s", SMALL)]
+        return row(swatch, space(5), text("sampled, ", SMALL), self._palette.mark(rate), *words)
+
+
+def _drawn(layout: Layout, framed: bool) -> Art:
+    placed, nets = layout.placement.placed, layout.wiring.nets
+    pieces: list[Art | Mark] = []
+    for each in placed.values():
+        pieces += [art.moved(each.x, each.y) for art in (each.symbol.art, *each.symbol.labels)]
+    ends = {link[2:]: pin for net in nets.values() for link, pin in net.ends.items()}
+    for (name, port), net in nets.items():
+        # A wire that goes on through a frame has its arrowhead further on.
+        passing = [placed[link.target].node for link in net.ends]
+        heads = [not (node.inside or (framed and node.face.outline is Outline.TERMINAL)) for node in passing]
+        pieces += _wire(net, heads, _weight(placed[name].node, port))
+    for name, each in placed.items():
+        pieces += _signs(each, {port: ends[name, port] for port in each.node.inputs if (name, port) in ends})
+        pieces += _loose_ends(each, [port for port in each.node.outputs if (name, port) not in nets])
+        if each.node.type_name and not each.node.inside:
+            words = f"{name} ({each.node.type_name})" + f": {each.node.description}" * bool(each.node.description)
+            pieces.append(Tip(each.symbol.body.moved(each.x, each.y), words))
+    return Art.of(*pieces)
+
+
+def _weight(node: Node, port: str) -> float:
+    return _THICK if node.outputs[port] > 1 else _THIN
+
+
+def _wire(net: Net, heads: list[bool], weight: float) -> Iterator[Mark]:
+    for path, has_head in zip(net.paths, heads, strict=True):
+        turns = [b for a, b, c in zip(path, path[1:], path[2:], strict=False) if a[0] != c[0] and a[1] != c[1]]
+        corners = [path[0], *turns, path[-1]]
+        yield from _arrow(corners, weight) if has_head else [Line(tuple(corners), weight)]
+    meeting = Counter(cell for path in net.paths for step in pairwise(path) for cell in step)
+    yield from (Circle(*cell, 1.3 + 0.75 * weight, INK, INK, 0.5) for cell, count in meeting.items() if count > 2)
+
+
+def _arrow(corners: list[Cell], weight: float, colour: str = INK) -> list[Line]:
+    (before_x, before_y), (x, y) = corners[-2:]
+    dx, dy = (x > before_x) - (x < before_x), (y > before_y) - (y < before_y)
+    length, half = 6 + 1.2 * weight, 1.7 + 0.9 * weight
+    base_x, base_y = x - dx * length, y - dy * length
+    head = ((x, y), (base_x - dy * half, base_y + dx * half), (base_x + dy * half, base_y - dx * half))
+    return [Line((*corners[:-1], (base_x + dx, base_y + dy)), weight, colour), Line(head, 0, colour, colour)]
+
+
+def _signs(placed: Placed, ends: dict[str, Pin]) -> Iterator[Art | Mark]:
+    """The sign at each arrow of a circle, and a red arrow from nowhere at each input that is open."""
+    node, signs = placed.node, dict(zip(placed.node.inputs, placed.node.face.signs, strict=False))
+    for port in node.inputs:
+        if port not in ends:
+            ends[port] = pin = next(pin for pin in placed.inlets(port) if pin not in ends.values())
+            yield from _arrow([(pin.x + 14 * pin.dx, pin.y + 14 * pin.dy), pin[:2]], _THIN, RED)
+        if node.face.outline is Outline.CIRCLE and signs:
+            yield sign_at(ends[port], signs[port])
+
+
+def _loose_ends(placed: Placed, ports: list[str]) -> Iterator[Mark]:
+    for port in ports:
+        pin = placed.outlet(port)
+        end = pin.x + pin.dx * (pin.reach + GRID // 2), pin.y + pin.dy * (pin.reach + GRID // 2)
+        yield from _arrow([pin[:2], end], _weight(placed.node, port))

@@ -1,0 +1,51 @@
+"""A picture as SVG, with its words kept as text that can be searched and edited."""
+
+from __future__ import annotations
+
+from html import escape
+
+from loopwright.graph.drawing.marks import PAPER, Art, Circle, Line, Mark, Text
+from loopwright.graph.drawing.typeset import printable
+
+_FONTS = "STIXGeneral, 'Times New Roman', Times, 'Liberation Serif', 'Nimbus Roman', serif"
+
+
+def svg(art: Art, title: str, description: str) -> str:
+    width, height = _short(art.box.width), _short(art.box.height)
+    lines = [
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}pt" height="{height}pt" viewBox="0 0 {width} {height}"'
+        f' font-family="{_FONTS}" role="img">',
+        f"<title>{_words(title)}</title>",
+        f"<desc>{_words(description)}</desc>",
+        f'<rect width="{width}" height="{height}" fill="{PAPER}"/>',
+        *map(_element, art.marks),
+        "</svg>\n",
+    ]
+    return "\n".join(lines)
+
+
+def _words(text: str) -> str:
+    return escape(printable(text), quote=False)
+
+
+def _short(number: float) -> str:
+    return f"{number:.2f}".rstrip("0").rstrip(".")
+
+
+def _element(mark: Mark) -> str:
+    if isinstance(mark, Line):
+        points = " ".join(f"{_short(x)},{_short(y)}" for x, y in mark.points)
+        stroke = f'stroke="{mark.colour}" stroke-width="{mark.weight:g}"' + ' stroke-dasharray="4 3"' * mark.dashed
+        shape = "polygon" if mark.fill else 'polyline stroke-linejoin="round"'
+        return f'<{shape} points="{points}" fill="{mark.fill or "none"}" {stroke}/>'
+    if isinstance(mark, Circle):
+        place = f'cx="{_short(mark.x)}" cy="{_short(mark.y)}" r="{mark.radius:g}"'
+        return f'<circle {place} fill="{mark.fill}" stroke="{mark.colour}" stroke-width="{mark.weight:g}"/>'
+    if isinstance(mark, Text):
+        # The length is stated so that a reader with other fonts still sees every label fit its place.
+        place = f'x="{_short(mark.x)}" y="{_short(mark.y)}" textLength="{_short(mark.width)}"'
+        face = f'font-size="{_short(mark.size)}" fill="{mark.colour}"' + ' font-style="italic"' * mark.italic
+        return f'<text {place} lengthAdjust="spacingAndGlyphs" xml:space="preserve" {face}>{_words(mark.text)}</text>'
+    box = mark.box
+    place = f'x="{_short(box.left)}" y="{_short(box.top)}" width="{_short(box.width)}" height="{_short(box.height)}"'
+    return f'<rect {place} fill="none" pointer-events="all"><title>{_words(mark.text)}</title></rect>'

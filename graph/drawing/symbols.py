@@ -1,0 +1,223 @@
+"""A node drawn in one pose: its outline, its labels and the pins at which wires meet it."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from loopwright.graph.drawing import typeset
+from loopwright.graph.drawing.faces import Outline
+from loopwright.graph.drawing.marks import GREY, GRID, INK, PAPER, Art, Box, Circle, Line, Point, grid_up
+from loopwright.graph.drawing.network import Node, Rate
+from loopwright.graph.drawing.typeset import SIZE, SMALL, row, space, text
+
+_RATE_COLOURS = [
+    ("#1560a8", "#eaf3fc"),
+    ("#b35400", "#fdf1e4"),
+    ("#1d7a46", "#e9f7ee"),
+    ("#8241a8", "#f5edfa"),
+    ("#0b7c85", "#e5f6f7"),
+    ("#b0306a", "#fcecf3"),
+]
+_PORT_SIZE = 8.5
+_OUTLINE = 1.1
+
+
+class Facing(enum.Enum):
+    """The way that the signal flows through a symbol. Only a source may face up or down."""
+
+    RIGHT = (1, 0)
+    LEFT = (-1, 0)
+    DOWN = (0, 1)
+    UP = (0, -1)
+
+
+class Pose(NamedTuple):
+    facing: Facing
+    inputs: tuple[str, ...]
+    """From top to bottom."""
+    outputs: tuple[str, ...]
+    pitch: int = 2 * GRID
+
+
+class Pin(NamedTuple):
+    """A point on an outline. Its wire leaves along (dx, dy), and goes straight for `reach`."""
+
+    x: int
+    y: int
+    dx: int
+    dy: int
+    reach: int = GRID
+
+    @property
+    def tip(self) -> tuple[int, int]:
+        return self.x + self.dx * self.reach, self.y + self.dy * self.reach
+
+    def moved(self, x: int, y: int) -> Pin:
+        return Pin(self.x + x, self.y + y, self.dx, self.dy, self.reach)
+
+
+@dataclass
+class Symbol:
+    """Its body starts at x = 0. An input of a circle has several pins, of which the router takes one."""
+
+    art: Art
+    body: Box
+    inlets: dict[str, tuple[Pin, ...]]
+    outlets: dict[str, Pin]
+    labels: list[Art] = field(default_factory=list)
+    """What is written outside the body."""
+
+    @cached_property
+    def footprint(self) -> Box:
+        tips = [pin.tip for pins in (*self.inlets.values(), self.outlets.values()) for pin in pins]
+        return Box.around([self.body, *(label.box for label in self.labels), *(Box(*tip, *tip) for tip in tips)])
+
+
+class Palette:
+    """The name and the colours of each sample rate of a picture."""
+
+    def __init__(self, rates: Sequence[Rate]) -> None:
+        self.rates = list(rates)
+
+    def colours(self, rates: Sequence[Rate]) -> tuple[str, str]:
+        """The line and the fill of a block with these rates."""
+        return _RATE_COLOURS[self.rates.index(rates[0]) % len(_RATE_COLOURS)] if len(rates) == 1 else (INK, PAPER)
+
+    def mark(self, rate: Rate) -> Art:
+        colour, number = self.colours([rate])[0], str(self.rates.index(rate) + 1) if len(self.rates) > 1 else ""
+        return typeset.lowered(text("T", SMALL, True, colour), text(number, 7, colour=colour), SMALL)
+
+    def caption(self, node: Node) -> Art:
+        marks = [self.mark(rate) for rate in node.rates[:3]] + [text("…", SMALL)] * (len(node.rates) > 3)
+        name = [text(node.caption, SMALL, colour=GREY)] if node.caption else []
+        return typeset.joined(name + marks, space(4))
+
+
+def draw_symbol(node: Node, pose: Pose, palette: Palette) -> Symbol:
+    drawer = {Outline.CIRCLE: _circle, Outline.TERMINAL: _terminal}.get(node.face.outline, _block)
+    symbol = drawer(node, pose, palette)
+    for port, pin in symbol.outlets.items():
+        if node.outputs[port] > 1:
+            mark = _width_mark(pin, node.outputs[port])
+            symbol.labels.append(mark)
+            symbol.outlets[port] = pin._replace(reach=max(pin.reach, 2 * GRID))
+    return symbol
+
+
+def edge_symbol(node: Node, facing: Facing) -> Symbol:
+    """A terminal of an opened subsystem: a point on the frame, with its name over the wire just inside."""
+    way = facing.value[0] * (1 if node.outputs else -1)
+    name = text(node.caption, _PORT_SIZE, colour=GREY).at(4 * way, -3, way < 0, 1)
+    pin = Pin(0, 0, way, 0, grid_up(name.box.width + 8))
+    return Symbol(Art(), Box(0, 0, 0, 0), dict.fromkeys(node.inputs, (pin,)), dict.fromkeys(node.outputs, pin), [name])
+
+
+def sign_at(pin: Pin, sign: str) -> Art:
+    """A sign beside the arrow that ends at a pin of a circle."""
+    x, y = (pin.x + 7 * pin.dx, pin.y - 9) if pin.dx else (pin.x - 9 * pin.dy, pin.y + 7.5 * pin.dy)
+    return text(sign, SIZE).at(x, y)
+
+
+def _width_mark(pin: Pin, width: int) -> Art:
+    x, y = pin.x + 10 * pin.dx, pin.y + 10 * pin.dy
+    count = text(str(width), _PORT_SIZE)
+    count = count.at(x + 1, y - 5, down=1) if pin.dx else count.at(x + 6, y, 0)
+    return Art((Line(((x - 2.5, y + 4), (x + 2.5, y - 4)), 0.8), *count.marks), count.box)
+
+
+def _circle(node: Node, pose: Pose, palette: Palette) -> Symbol:
+    way, radius = pose.facing.value[0], GRID
+    art = Art.of(Circle(radius, 0, radius, weight=_OUTLINE), node.face.art.at(radius, 0))
+    pins = (Pin(radius - way * radius, 0, -way, 0), Pin(radius, radius, 0, 1), Pin(radius, -radius, 0, -1))
+    outlet = Pin(radius + way * radius, 0, way, 0)
+    clear = 19 if max(node.outputs.values()) > 1 else 3
+    name = palette.caption(node).at(outlet.x + way * clear, -3.5, way < 0, 1)
+    body = Box(0, -radius, 2 * radius, radius)
+    return Symbol(art, body, dict.fromkeys(node.inputs, pins), dict.fromkeys(node.outputs, outlet), [name])
+
+
+def _terminal(node: Node, pose: Pose, palette: Palette) -> Symbol:
+    name = text(node.caption, SIZE - 1, italic=True)
+    (dx, dy), width = pose.facing.value, grid_up(name.box.width + 4)
+    if dy:
+        width = 2 * grid_up(width / 2)
+        art, pin = name.at(width / 2, 2 * dy), Pin(width // 2, GRID * dy, 0, dy)
+    else:
+        way = dx if node.outputs else -dx
+        pin = Pin(width if way > 0 else 0, 0, way, 0)
+        art = name.at(pin.x - 4 * way, -0.5, way > 0)
+    body = Box(0, -GRID if dy else -5.5, width, GRID if dy else 5.5)
+    return Symbol(art, body, dict.fromkeys(node.inputs, (pin,)), dict.fromkeys(node.outputs, pin))
+
+
+def _block(node: Node, pose: Pose, palette: Palette) -> Symbol:
+    (dx, dy), outline = pose.facing.value, node.face.outline
+    entering, leaving = _port_names(node)
+    before, after = (max((name.box.width + 3 for name in side.values()), default=0) for side in (entering, leaving))
+    width, half = _size(node, pose, before + after)
+    body = Box(0, -half, width, half)
+    front, back = (0, width) if dx < 0 else (width, 0)
+    inlets = {port: (Pin(back, y, -dx, 0),) for port, y in _heights(pose.inputs, pose.pitch)}
+    outlets = {port: Pin(front, y, dx, 0) for port, y in _heights(pose.outputs, pose.pitch)}
+    if dy:
+        outlets = dict.fromkeys(pose.outputs, Pin(width // 2, int(half) * dy, 0, dy))
+    ends = [(inlets[port][0], name) for port, name in entering.items()]
+    ends += [(outlets[port], name) for port, name in leaving.items()]
+    names = [name.at(pin.x - 3.5 * pin.dx, pin.y, pin.dx > 0) for pin, name in ends]
+    if outline is Outline.TRIANGLE:
+        inner = node.face.art.at(back + dx * max(3.5, 0.3 * width - node.face.art.box.width / 2), 0, dx < 0)
+    else:
+        inner = node.face.art.at(width / 2 + dx * (before - after) / 2, 0)
+    caption = palette.caption(node)
+    caption = caption.at(width / 2, -half - 3, down=1) if dy > 0 else caption.at(width / 2, half + 3.5, down=0)
+    art = Art.of(*_outline(node, body, dx, palette), inner, *names)
+    return Symbol(art, body, inlets, outlets, [caption] if caption.marks else [])
+
+
+def _port_names(node: Node) -> tuple[Mapping[str, Art], Mapping[str, Art]]:
+    def named(ports: Sequence[str], wanted: bool) -> dict[str, Art]:
+        shown = wanted and node.face.outline is not Outline.BAR
+        return {port: text(port, _PORT_SIZE, colour=GREY) for port in ports} if shown else {}
+
+    signs = {port: text(sign) for port, sign in zip(node.inputs, node.face.signs, strict=False)}
+    return signs or named(node.inputs, node.names_inputs), named(list(node.outputs), node.names_outputs)
+
+
+def _size(node: Node, pose: Pose, names: float) -> tuple[int, float]:
+    """The width of a body and half its height."""
+    inner, outline = node.face.art.box, node.face.outline
+    ports = (max(len(pose.inputs), len(pose.outputs), 1) - 1) * pose.pitch / 2
+    if outline is Outline.TRIANGLE:
+        half = max(17, inner.height + 4, 0.36 * inner.width)
+        return max(40, grid_up((inner.width + 5) / (1 - 0.5 * inner.height / half))), half
+    if outline is Outline.TAG:
+        return grid_up(inner.width + 5), 7
+    if outline is Outline.BAR:
+        return GRID, ports + 12
+    width = max(40, grid_up(inner.width + names + (20 if outline is Outline.SUBSYSTEM else 12)))
+    half = max(20 if outline is Outline.SUBSYSTEM else 16, inner.height / 2 + 6, ports + 13)
+    return (2 * grid_up(width / 2), grid_up(half)) if pose.facing.value[1] else (width, half)
+
+
+def _heights(ports: Sequence[str], pitch: int) -> list[tuple[str, int]]:
+    return [(port, (2 * at - len(ports) + 1) * pitch // 2) for at, port in enumerate(ports)]
+
+
+def _outline(node: Node, body: Box, way: int, palette: Palette) -> list[Line]:
+    line, fill = palette.colours(node.rates)
+    match node.face.outline:
+        case Outline.TRIANGLE:
+            back, front = (body.right, body.left) if way < 0 else (body.left, body.right)
+            corners: tuple[Point, ...] = ((back, body.top), (front, 0), (back, body.bottom))
+            return [Line(corners, _OUTLINE, line, fill)]
+        case Outline.BAR:
+            return [Line(body.corners, _OUTLINE, INK, "#3a3f45")]
+        case Outline.TAG:
+            return [Line(body.corners, 0.6, GREY, PAPER)]
+        case Outline.SUBSYSTEM:
+            return [Line(body.corners, 1.9, line if not node.states else INK, fill if not node.states else "#f3f4f6")]
+    return [Line(body.corners, _OUTLINE, line, fill)]

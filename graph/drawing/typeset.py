@@ -1,0 +1,101 @@
+"""Setting type: rows, columns, scripts and fractions. Each result starts at x = 0, with its baseline at y = 0.
+
+Text is never parsed as markup, so whatever a user writes stays as it is.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+import textwrap
+from collections.abc import Sequence
+
+from loopwright.graph.drawing.fonts import text_width
+from loopwright.graph.drawing.marks import INK, Art, Box, Line, Text
+
+SIZE, SMALL = 12.0, 9.5
+SCRIPT = 0.72
+"""The size of a subscript, against that of its base."""
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(words: str) -> str:
+    """Text on one line, without the characters that XML forbids."""
+    return _UNPRINTABLE.sub(" ", words)
+
+
+def text(words: str, size: float = SIZE, italic: bool = False, colour: str = INK) -> Art:
+    words = printable(words)
+    return Art.of(Text(0, 0, words, size, text_width(words, size, italic), italic, colour)) if words else Art()
+
+
+def paragraph(words: str, columns: int, size: float = SIZE, colour: str = INK, across: float = 0.5) -> Art:
+    lines = textwrap.wrap(words, columns, max_lines=4, placeholder=" …")
+    return column([text(line, size, colour=colour) for line in lines], 1.5, across)
+
+
+def space(width: float) -> Art:
+    return Art((), Box(0, 0, width, 0))
+
+
+def row(*pieces: Art) -> Art:
+    placed, x = [], 0.0
+    for piece in pieces:
+        placed.append(piece.moved(x - piece.box.left, 0))
+        x += piece.box.width
+    whole = Art.of(*placed)
+    return Art(whole.marks, whole.box._replace(left=0, right=x))
+
+
+def joined(pieces: Sequence[Art], between: Art) -> Art:
+    return row(*[each for piece in pieces for each in (between, piece)][1:])
+
+
+def column(pieces: Sequence[Art], gap: float = 3, across: float = 0.5) -> Art:
+    """Pieces one beneath another: centred, or flush left if `across` is 0."""
+    placed, y = [], 0.0
+    for piece in pieces:
+        if piece.marks:
+            placed.append(piece.at(0, y, across, 0))
+            y += piece.box.height + gap
+    return Art.of(*placed).at(0, 0, 0, 0.75)
+
+
+def raised(base: Art, script: Art, size: float) -> Art:
+    return row(base, space(0.04 * size), script.moved(0, base.box.top + 0.36 * size))
+
+
+def lowered(base: Art, script: Art, size: float) -> Art:
+    return row(base, script.moved(0, 0.2 * size))
+
+
+def fraction(above: Art, below: Art, size: float = SIZE) -> Art:
+    width, bar = max(above.box.width, below.box.width) + 4, -0.26 * size
+    rule = Line(((0, bar), (width, bar)), 0.6)
+    return Art.of(above.at(width / 2, bar - 1.5, down=1), rule, below.at(width / 2, bar + 2.5, down=0))
+
+
+def bracketed(inner: Art, size: float, pair: str = "()") -> Art:
+    if inner.box.height < 1.7 * size:
+        return row(text(pair[0], size), inner, text(pair[1], size))
+    top, height = inner.box.top, inner.box.height
+    if pair == "()":
+        side = [(4 - 3.5 * math.sin(math.pi * at / 12), top + height * at / 12) for at in range(13)]
+    else:
+        reach = 4 if pair == "[]" else 0.5
+        side = [(reach, top), (0.5, top), (0.5, top + height), (reach, top + height)]
+    left, right = (Art.of(Line(tuple((way * x, y) for x, y in side), 0.7)) for way in (1, -1))
+    return row(space(1), left, space(2), inner, space(2), right, space(1))
+
+
+def rooted(inner: Art) -> Art:
+    top, bottom = inner.box.top - 1.5, inner.box.bottom - 1
+    sign = ((0, bottom - 4), (1.5, bottom - 5), (4, bottom), (7, top), (inner.box.width + 9, top))
+    return Art.of(Line(sign, 0.6), inner.moved(8, 0))
+
+
+def dotted(base: Art, size: float) -> Art:
+    """With Newton's dot over its first letter."""
+    first = base.marks[0].box
+    return Art.of(base, text(".", size).at(first.left + first.width / 2 + 0.1 * size, first.top - 0.74 * size, down=0))
