@@ -13,6 +13,8 @@ from loopwright.graph.drawing.network import Link, Network, output_name, termina
 from loopwright.graph.drawing.spine import Path, centrality, longest_paths
 
 _ANCHORED = 1000
+_LONGEST_LINE = 18
+_MOST_STARTS = 4
 
 
 class Chain(NamedTuple):
@@ -22,6 +24,8 @@ class Chain(NamedTuple):
     links: tuple[Link, ...]
     entry: Link | None = None
     exit: Link | None = None
+    fold: Link | None = None
+    """The wire by which a forward path that is too long for one line comes round to this part of it."""
 
 
 def with_outflow(network: Network, spine: Path) -> tuple[Network, Path]:
@@ -41,8 +45,12 @@ def split(network: Network, spine: Path) -> list[Chain]:
     graph = network.graph()
     links = sorted(network.links, key=lambda link: -centrality(network, link))
     best = {(link.source, link.target): link for link in reversed(links)}
-    chains = [Chain(spine, tuple(best[pair] for pair in pairwise(spine)))]
-    placed = dict.fromkeys(spine, 0)
+    along = tuple(best[pair] for pair in pairwise(spine))
+    chains = [
+        Chain(spine[start:end], along[start : end - 1], fold=along[start - 1] if start else None)
+        for start, end in pairwise([0, *_folds(network, spine), len(spine)])
+    ]
+    placed = {name: at for at, chain in enumerate(chains) for name in chain.nodes}
     rest = graph.copy()
     rest.remove_nodes_from(spine)
     while rest:
@@ -56,6 +64,20 @@ def split(network: Network, spine: Path) -> list[Chain]:
             chains.append(Chain(path, tuple(best[pair] for pair in pairwise(path)), entry, way_out))
             rest.remove_nodes_from(path)
     return chains
+
+
+def _folds(network: Network, spine: Path) -> list[int]:
+    """Where a long spine starts a new line: only at wires that are all that joins what is on their two sides."""
+    if len(spine) <= _LONGEST_LINE:
+        return []
+    bridges = {
+        frozenset(pair) for pair in nx.bridges(nx.MultiGraph([(link.source, link.target) for link in network.links]))
+    }
+    line, folds = max(_LONGEST_LINE * 2 // 3, round(2 * len(spine) ** 0.5)), [0]
+    for at in range(1, len(spine) - 2):
+        if at - folds[-1] >= line and frozenset(spine[at - 1 : at + 1]) in bridges:
+            folds.append(at)
+    return folds[1:]
 
 
 def _lateness(chains: list[Chain], placed: dict[str, int], name: str) -> tuple[int, int]:
@@ -73,5 +95,8 @@ def _best_run(network: Network, graph: nx.DiGraph, rest: nx.DiGraph, group: list
 
     starts = {name: hangs(graph.pred[name]) for name in group}
     ordered = sorted(group, key=lambda name: (-starts[name], rest.in_degree(name)))
-    paths = longest_paths(rest, {name: starts[name] for name in ordered}, worth)
-    return max((paths[name] for name in group), key=lambda found: found[0] + hangs(graph.succ[found[1][-1]]))[1]
+    # Which wires count as going back depends on where the search starts, so several starts are tried.
+    firsts = [name for name in ordered[:_MOST_STARTS] if starts[name] == starts[ordered[0]]]
+    found = [longest_paths(rest, {name: starts[name] for name in (first, *ordered)}, worth) for first in firsts]
+    runs = (paths[name] for paths in found for name in group)
+    return max(runs, key=lambda run: run[0] + hangs(graph.succ[run[1][-1]]))[1]

@@ -23,6 +23,7 @@ class Columns:
     def __init__(self, network: Network, chains: list[Chain], draw: Drawer, choices: Choices, framed: bool) -> None:
         self.network, self.chains, self._draw, self._choices, self._framed = network, chains, draw, choices, framed
         self.way: dict[str, int] = {}
+        self.poses: dict[str, Pose] = {}
         self.x: dict[str, int] = {}
         self.dropped: set[str] = set()
         """The sources that stand straight over or under the sum that they feed."""
@@ -42,19 +43,27 @@ class Columns:
         way = self._way(chain)
         for name in chain.nodes:
             node, self.way[name] = self.network.nodes[name], way
-            self._symbols[name] = self._draw(node, Pose(Facing((way, 0)), tuple(node.inputs), tuple(node.outputs)))
+            self.poses[name] = Pose(
+                Facing((way, 0)), tuple(node.inputs), tuple(node.outputs), large=self._is_large(node)
+            )
+            self._symbols[name] = self._draw(node, self.poses[name])
         if self._can_drop(chain) and not self._choices.toggled("beside", chain.nodes[0], 4):
             self.dropped.add(chain.nodes[0])
             return
-        main = [*chain.links, *filter(None, (chain.entry, chain.exit))]
+        main = [*chain.links, *filter(None, (chain.exit, chain.entry))]
         for link in main:
-            self._order(link)
+            self._order(link, chain)
         for link in self.network.links:
             joins = link.source in chain.nodes or link.target in chain.nodes
-            if joins and link not in main and link.source in self.way and link.target in self.way:
+            if joins and link not in (*main, chain.fold) and link.source in self.way and link.target in self.way:
                 is_along = self.way[link.source] == self.way[link.target]
                 if link.source != link.target and is_along != self._choices.toggled("order", link, 1):
-                    self._order(link)
+                    self._order(link, chain)
+
+    def _is_large(self, node: Node) -> bool:
+        if node.face.outline is not Outline.CIRCLE or node.face.art.marks or len(node.inputs) < 3:
+            return False
+        return len(node.inputs) > 3 or self._choices.toggled("large", node.name, 4)
 
     def _way(self, chain: Chain) -> int:
         anchors = [*([chain.entry.source] if chain.entry else []), *([chain.exit.target] if chain.exit else [])]
@@ -78,22 +87,20 @@ class Columns:
         is_plain = not source.inputs and len(source.outputs) == self._readers[source.name] == 1
         return is_free and is_plain and target.face.outline is Outline.CIRCLE
 
-    def _order(self, link: Link) -> None:
-        """Keep the two ends of a link in the order in which its signal runs, unless that is already ruled out."""
-        source, target, way = self._symbols[link.source], self._symbols[link.target], self.way[link.source]
+    def _order(self, link: Link, chain: Chain) -> None:
+        """Keep a link's ends in the order in which its newer chain runs, if they can be, so that loops nest."""
+        source, target, way = self._symbols[link.source], self._symbols[link.target], self.way[chain.nodes[0]]
         pins = target.inlets[link.inlet]
-        if way != self.way[link.target]:
-            # The wire turns back. What returns stays within the loop that it closes.
-            clear = 3 * GRID if len(pins) > 1 and way < 0 else 0
-            first, second, gap = link.target, link.source, pins[0].x - source.outlets[link.outlet].x + clear
+        leaving, entering = (source.footprint.right, target.footprint.left)
+        if way < 0:
+            leaving, entering = source.footprint.left, target.footprint.right
+        if len(pins) > 1 and link not in self._inline and self.way[link.source] == way:
+            gap = grid_up(way * (leaving - pins[1].x)) + GRID * (1 + self._choices.slack)
+        elif self.way[link.target] != self.way[link.source]:
+            gap = way * (source.outlets[link.outlet].x - pins[0].x)
         else:
-            from_side = len(pins) > 1 and link not in self._inline
-            if way > 0:
-                gap = grid_up(source.footprint.right - (pins[1].x if from_side else target.footprint.left))
-            else:
-                gap = grid_up((pins[1].x if from_side else target.footprint.right) - source.footprint.left)
-            gap += self._channel(link)
-            first, second = (link.source, link.target)[::way]
+            gap = grid_up(way * (leaving - entering)) + self._channel(link)
+        first, second = (link.source, link.target)[::way]
         if not self._spacing.precedes(second, first):
             self._spacing.keep(first, second, gap)
 
@@ -116,7 +123,7 @@ class Columns:
         tied_left, tied_right = (chain.entry, chain.exit)[::way]
         for at, name in enumerate(names):
             low, high = spacing.low[name], spacing.high[name]
-            if math.isinf(low) and math.isinf(high):
+            if (math.isinf(low) and math.isinf(high)) or (chain.fold and at == 0):
                 wanted: float = self._near(chain, name)
             elif math.isinf(low) or (at == 0 and not tied_left and not math.isinf(high) and chain.exit):
                 wanted = high

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pydot
 
 from loopwright.graph.drawing.faces import Outline
@@ -44,7 +46,7 @@ def _fill(graph: pydot.Graph, network: Network, prefix: str) -> None:
         graph.add_edge(pydot.Edge(_quoted(prefix + tail), _quoted(prefix + head), **attributes))
 
 
-def _node_attributes(node: Node) -> dict[str, str]:
+def _node_attributes(node: Node) -> dict[str, Any]:
     lines = [node.caption or node.face.title]
     if node.type_name not in lines and node.type_name and node.face.outline is not Outline.CIRCLE:
         lines.append(node.type_name)
@@ -53,7 +55,7 @@ def _node_attributes(node: Node) -> dict[str, str]:
     return attributes | ({"tooltip": _quoted(node.description)} if node.description else {})
 
 
-def _edge_attributes(link: Link, source: Node, target: Node) -> dict[str, str]:
+def _edge_attributes(link: Link, source: Node, target: Node) -> dict[str, Any]:
     attributes = {}
     if target.face.signs:
         attributes["headlabel"] = _quoted(target.face.signs[target.inputs.index(link.inlet)])

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from loopwright import blocks
-from loopwright.blocks.block import Block, declared
+from loopwright.blocks.block import Block
 from loopwright.graph.drawing import mathematics, typeset
 from loopwright.graph.drawing.icons import icon
 from loopwright.graph.drawing.marks import GREY, Art
@@ -25,6 +25,7 @@ _WIDEST = 230
 _WIDEST_IN_TRIANGLE = 80
 _WIDEST_SETTING = 110
 _MOST_LINES = 4
+_MOST_ON_CIRCLE = 5
 _ACRONYMS = {"pid", "pd", "pi", "ode", "dc", "lqg", "lqr", "imu", "pwm", "fir", "iir", "2d", "cmg", "pwpf", "adc"}
 
 
@@ -68,8 +69,8 @@ def heading(type_name: str) -> Art:
 def _settings(block: Block, written: Written) -> list[tuple[str, Any]]:
     """The parameters worth showing: not the clock, which has its own mark, nor the starting state."""
     hidden = ("period", "offset", "initial", "inputs", "outputs")
-    numeric = [name for name in declared(type(block)) if isinstance(getattr(block, name), float | int | np.ndarray)]
-    return [(name, written[name]) for name in numeric if name in written and not name.startswith(hidden)]
+    numeric = [name for name in written if isinstance(getattr(block, name), float | int | np.ndarray)]
+    return [(name, written[name]) for name in numeric if not name.startswith(hidden)]
 
 
 def _first_fit(choices: Iterable[Art], otherwise: Art, widest: float = _WIDEST) -> Art:
@@ -164,7 +165,9 @@ def _gain(block: blocks.Gain, written: Written) -> Face:
 @face.register
 def _sum(block: blocks.Sum, written: Written) -> Face:
     signs = block.signs.replace("-", "−")
-    return Face(Outline.CIRCLE, signs=signs) if len(signs) <= 3 else Face(Outline.BOX, text("Σ", 16), signs)
+    return (
+        Face(Outline.CIRCLE, signs=signs) if len(signs) <= _MOST_ON_CIRCLE else Face(Outline.BOX, text("Σ", 16), signs)
+    )
 
 
 @face.register

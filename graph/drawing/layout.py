@@ -16,8 +16,8 @@ from loopwright.graph.drawing.rows import Placed, Placement, Rows
 from loopwright.graph.drawing.spine import spines
 from loopwright.graph.drawing.symbols import Facing
 
-_EFFORT = 3000
-"""How many links may be routed in the search. It is counted, not timed, so that the picture is always the same."""
+_EFFORT = 4000
+"""About how many short links the search may route. It is counted, not timed, so the picture is always the same."""
 _MOST_SLACK = 32
 
 
@@ -49,7 +49,6 @@ class Planner:
         for spine in spines(network):
             whole, path = (network, spine) if framed else chains.with_outflow(network, spine)
             self._plans.append((whole, chains.split(whole, path)))
-        self._trials = _EFFORT // (len(network.links) + 8)
 
     def best(self) -> Layout:
         if not self._plans[0][0].nodes:
@@ -65,12 +64,13 @@ class Planner:
 
     def _improved(self, best: Layout) -> Layout:
         tried: list[Mapping[Question, int]] = [{}]
+        trials = _EFFORT // (8 + sum(len(net.ends) for net in best.wiring.nets.values()) + best.wiring.length // 60)
         while True:
             before = best
             for question, penalties in before.choices.asked.items():
                 for answer in range(len(penalties)):
                     answers = {key: value for key, value in {**best.choices.answers, question: answer}.items() if value}
-                    if answers not in tried and len(tried) < self._trials:
+                    if answers not in tried and len(tried) < trials:
                         tried.append(answers)
                         best = min(best, self._laid_out(Choices(answers)), key=lambda layout: layout.untidiness)
             if best is before:

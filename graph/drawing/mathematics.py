@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.formulas import _MARK as _KEYWORD_MARK
 from loopwright.blocks.formulas import parse
 from loopwright.blocks.units import split_quantity
 from loopwright.graph.drawing import typeset
@@ -32,14 +33,18 @@ _LONGEST_LIST = 6
 
 def symbol(name: str, size: float = SIZE) -> Art:
     """A name in italics: `tau_f` is τ with the subscript f, while `wheel_limit` stays as it is."""
-    head, _, tail = name.removesuffix("ǂ").partition("_")
-    if not tail and (letter := head.rstrip("0123456789")) != head:
-        head, tail = letter, head.removeprefix(letter)
-    head = _GREEK.get(head, head)
+    head, tail = _letter_and_subscript(name)
     if len(head) != 1:
-        return text(name.removesuffix("ǂ"), size, italic=True)
+        return text(name.removesuffix(_KEYWORD_MARK), size, italic=True)
     script = text(_GREEK.get(tail, tail), size * SCRIPT, italic=len(tail) == 1 and not tail.isdigit())
     return typeset.lowered(text(head, size, italic=True), script, size)
+
+
+def _letter_and_subscript(name: str) -> tuple[str, str]:
+    head, _, tail = name.removesuffix(_KEYWORD_MARK).partition("_")
+    if not tail and (letter := head.rstrip("0123456789")) != head:
+        head, tail = letter, head.removeprefix(letter)
+    return _GREEK.get(head, head), tail
 
 
 def number(value: float, size: float = SIZE) -> Art:
@@ -147,8 +152,20 @@ def _binding(tree: ast.expr) -> int:
     return {ast.IfExp: _CHOICE, ast.BoolOp: _LOGIC, ast.Compare: _COMPARISON}.get(type(tree), _ATOM)
 
 
-def _starts_with_digit(tree: ast.expr) -> bool:
-    return _starts_with_digit(tree.left) if isinstance(tree, ast.BinOp) else isinstance(tree, ast.Constant)
+def _factor(tree: ast.expr, end: int) -> ast.expr:
+    """The first (0) or last (-1) factor of a product, without its power."""
+    match tree:
+        case ast.BinOp(left, ast.Mult() | ast.MatMult(), right):
+            return _factor((left, right)[end], end)
+        case ast.BinOp(inner, ast.Pow()) | ast.UnaryOp(operand=inner):
+            return _factor(inner, end)
+        case ast.BinOp(inner, ast.Div()) if end == 0:
+            return _factor(inner, end)
+    return tree
+
+
+def _is_word(tree: ast.expr) -> bool:
+    return isinstance(tree, ast.Name) and len(_letter_and_subscript(tree.id)[0]) != 1
 
 
 class _Setter:
@@ -188,7 +205,7 @@ class _Setter:
                 return self._call(name, arguments)
             case ast.Subscript(whole, key):
                 return row(self.set(whole, _ATOM), text(f"[{ast.unparse(key).strip('()')}]", size))
-        return text(ast.unparse(tree).replace("ǂ", ""), size)
+        return text(ast.unparse(tree).replace(_KEYWORD_MARK, ""), size)
 
     def _operation(self, left: ast.expr, op: ast.operator, right: ast.expr) -> Art:
         size = self.size
@@ -206,8 +223,12 @@ class _Setter:
             return row(first, text("/", size), self.set(right, _POWER))
         if isinstance(left, ast.BinOp) and isinstance(left.op, ast.Div) and not self.stacked:
             first = bracketed(first, size)
-        digit = _starts_with_digit(right) and _binding(right) >= _PRODUCT
-        return row(first, text("·", size) if digit else space(0.2 * size), self.set(right, _PRODUCT))
+        # Side by side, two words would read as one name, and two numbers as one number.
+        following = _factor(right, 0) if _binding(right) >= _PRODUCT else None
+        needs_dot = following and (
+            isinstance(following, ast.Constant) or any(map(_is_word, (following, _factor(left, -1))))
+        )
+        return row(first, text("·", size) if needs_dot else space(0.14 * size), self.set(right, _PRODUCT))
 
     def _call(self, name: str, arguments: list[ast.expr]) -> Art:
         inner = self._listed(arguments)

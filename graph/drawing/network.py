@@ -83,7 +83,7 @@ def terminal(name: str, caption: str, is_output: bool, width: int = 1, descripti
 
 
 class Survey:
-    """A diagram, resolved as far as it can be. It is refused only if blocks or wires would be missing from the picture."""
+    """A diagram, resolved as far as it can be. It is refused only if its picture would lack blocks or wires."""
 
     def __init__(self, diagram: Diagram) -> None:
         found = Mistakes()
@@ -156,7 +156,7 @@ class Survey:
     def _outlet(
         self, network: Network, level: Instance, source: Source, tapped: dict[str, list[Source]]
     ) -> tuple[str, str]:
-        """The node and port at which a wire starts, adding a port for a signal inside a subsystem and a tag for a slice."""
+        """The node and port at which a wire starts. A signal inside a subsystem gets a port, and a slice a tag."""
         whole = Source(source.path, source.port)
         name, _, deeper = source.path.removeprefix(level.prefix).partition(".")
         member, node, port = level.members[name], network.nodes[name], source.port

@@ -10,6 +10,7 @@ import matplotlib.style
 from matplotlib import patches, path, text
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.transforms import Affine2D
 
 from loopwright.graph.drawing.fonts import FAMILIES
@@ -37,8 +38,7 @@ def print_to(art: Art, file: Path, title: str) -> None:
 
 def _artist(mark: Mark) -> Artist:
     if isinstance(mark, Text):
-        style = "italic" if mark.italic else "normal"
-        face = {"family": list(FAMILIES), "size": mark.size, "style": style}
+        face = FontProperties(list(FAMILIES), style="italic" if mark.italic else "normal", size=mark.size)
         return text.Text(mark.x, mark.y, mark.text, color=mark.colour, fontproperties=face, parse_math=False)
     if isinstance(mark, Circle):
         return patches.Circle((mark.x, mark.y), mark.radius, fc=mark.fill, ec=mark.colour, lw=mark.weight)

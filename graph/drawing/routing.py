@@ -22,6 +22,7 @@ Cell = tuple[int, int]
 
 _BEND, _CROSSING, _CLASH = 4.0, 14.0, 2000.0
 _NEAR_BLOCK, _NEAR_WIRE = 0.9, 0.45
+_ALONG_NET = 0.75
 _CLEARANCE = 3.5
 _MARGIN = 5 * GRID
 _LEVEL, _UPRIGHT = 0, 1
@@ -70,6 +71,17 @@ def _between(start: Cell, end: Cell) -> list[Cell]:
     (x, y), across, down = start, end[0] - start[0], end[1] - start[1]
     dx, dy = (across > 0) - (across < 0), (down > 0) - (down < 0)
     return [(x + dx * step, y + dy * step) for step in range(0, abs(across + down) + 1, GRID)]
+
+
+def _branch_points(net: Net) -> dict[Cell, float]:
+    """What a branch costs at each point of a net: least near its source or at a corner, most at an arrowhead."""
+    distance, prices = {net.start[:2]: 0}, {}
+    for path in net.paths:
+        for at, (before, cell, after) in enumerate(zip(path, path[1:], path[2:], strict=False), 1):
+            distance[cell] = distance.get(path[0], 0) + at
+            is_corner = before[0] != after[0] and before[1] != after[1]
+            prices[cell] = _ALONG_NET * distance[cell] - _BEND / 2 * is_corner + 2 * _NEAR_BLOCK * (after == path[-1])
+    return prices
 
 
 class _Router:
@@ -136,7 +148,7 @@ class _Router:
                 self.blocked[self._within(label.box.moved(each.x, each.y).grown(_CLEARANCE - 1))] = True
             if each.node.face.signs and len(pins := each.inlets(each.node.inputs[0])) > 1:
                 for pin in pins:
-                    self.blocked[self._within(sign_at(pin, "+").box.grown(1))] = True
+                    self.blocked[self._within(sign_at(pin, "+", each.pose.large).box.grown(1))] = True
         self.cost += _NEAR_BLOCK * near
 
     def _reserve_tips(self, links: Sequence[Link]) -> None:
@@ -215,9 +227,7 @@ class _Router:
         usable = [origin for origin in origins if flat[origin] < _CLASH]
         distance, previous, _ = dijkstra(graph, True, usable or list(origins), True, min_only=True)
         goals = {state(int(not net.start.dx), net.start.tip): 0.0}
-        for path in net.paths:
-            # A branch keeps clear of the arrowhead at the end of a path.
-            goals |= {state(axis, cell): _NEAR_BLOCK * (cell == path[-2]) for cell in path[:-1] for axis in (0, 1)}
+        goals |= {state(axis, cell): price for cell, price in _branch_points(net).items() for axis in (0, 1)}
         goals.pop(-1, None)
         at = min(goals, key=lambda goal: distance[goal] + goals[goal])
         price, cells = distance[at] + (0 if usable else _CLASH), []

@@ -146,6 +146,12 @@ class Rows:
     def _usual_side(self, lane: _Lane, parent: _Lane) -> int:
         if not lane.ties:
             return BELOW
+        if (
+            not lane.nodes
+            and parent.parent
+            and self._lane_of[lane.ties[0].source] is not self._lane_of[lane.ties[0].target]
+        ):
+            return -parent.side
         if lane.way == parent.way and (offset := self._port_offset(lane, parent)):
             return BELOW if offset > 0 else ABOVE
         if parent.parent is not None:
@@ -193,7 +199,8 @@ class Rows:
             pose = self._pose(node, lane)
             symbol = self._draw(node, pose)
             if name in self._columns.dropped:
-                x += GRID - next(iter(symbol.outlets.values())).x
+                feed = lane.ties[0]
+                x = self._placed[feed.target].inlets(feed.inlet)[1].x - symbol.outlets[feed.outlet].x
             if link:
                 y = self._placed[link.source].outlet(link.outlet).y - symbol.inlets[link.inlet][0].y
             self._placed[name] = Placed(node, pose, symbol, x, y)
@@ -201,13 +208,22 @@ class Rows:
     def _pose(self, node: Node, lane: _Lane) -> Pose:
         if node.name in self._columns.dropped:
             return Pose(Facing((0, -lane.side)), (), tuple(node.outputs))
-        facing, inputs, outputs = Facing((lane.way, 0)), tuple(node.inputs), tuple(node.outputs)
+        plain = self._columns.poses[node.name]
+        facing, inputs, outputs = plain[:3]
         if node.inside or node.face.outline is Outline.CIRCLE or max(len(inputs), len(outputs)) < 2:
-            return Pose(facing, inputs, outputs)
+            return plain
         if not node.keeps_order:
             inputs, outputs = self._untangled(node, inputs, True), self._untangled(node, outputs, False)
         penalties = [0.03 * (pitch - _PITCHES[0]) * max(len(inputs), len(outputs)) for pitch in _PITCHES]
-        return Pose(facing, inputs, outputs, _PITCHES[self._choices.pick("pitch", node.name, penalties)])
+        pitch = _PITCHES[self._choices.pick("pitch", node.name, penalties)]
+        return Pose(facing, inputs, outputs, pitch, self._through(node, lane))
+
+    def _through(self, node: Node, lane: _Lane) -> tuple[str, str] | None:
+        inlets = [link.inlet for link in lane.links if link.target == node.name]
+        outlets = [link.outlet for link in lane.links if link.source == node.name]
+        if not inlets or not outlets or node.keeps_order or self._choices.toggled("step", node.name, 4):
+            return None
+        return inlets[0], outlets[0]
 
     def _untangled(self, node: Node, ports: tuple[str, ...], entering: bool) -> tuple[str, ...]:
         """Ports in the order of the lanes that their wires go to."""
@@ -223,7 +239,7 @@ class Rows:
         return tuple(order)
 
     def _bearing(self, link: Link, name: str, other: str) -> float:
-        """How far below a node a wire of its goes. Wires that turn back nest, so the farthest takes the innermost port."""
+        """How far below a node a wire goes. Wires that turn back nest: the farthest takes the innermost port."""
         lanes = self._rank[self._detours.get(link, self._lane_of[other])] - self._rank[self._lane_of[name]]
         if lanes and (self._way[name] != self._way[other] or self._is_backward(link)):
             return (2 if lanes > 0 else -2) * len(self._rank) - lanes

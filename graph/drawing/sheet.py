@@ -9,9 +9,9 @@ from itertools import pairwise
 from loopwright.graph.drawing import mathematics, typeset
 from loopwright.graph.drawing.faces import Outline
 from loopwright.graph.drawing.layout import Layout, Planner
-from loopwright.graph.drawing.marks import GREY, GRID, INK, RED, Art, Box, Circle, Line, Mark, Tip
+from loopwright.graph.drawing.marks import GREY, GRID, INK, RED, Art, Box, Circle, Line, Mark, Point, Tip
 from loopwright.graph.drawing.network import Network, Node, Rate, Survey, output_name
-from loopwright.graph.drawing.routing import Cell, Net
+from loopwright.graph.drawing.routing import Net
 from loopwright.graph.drawing.rows import Placed
 from loopwright.graph.drawing.symbols import Facing, Palette, Pin, Pose, Symbol, draw_symbol, edge_symbol, sign_at
 from loopwright.graph.drawing.typeset import SMALL, row, space, text
@@ -113,15 +113,15 @@ def _weight(node: Node, port: str) -> float:
 
 
 def _wire(net: Net, heads: list[bool], weight: float) -> Iterator[Mark]:
-    for path, has_head in zip(net.paths, heads, strict=True):
+    for path, end, has_head in zip(net.paths, net.ends.values(), heads, strict=True):
         turns = [b for a, b, c in zip(path, path[1:], path[2:], strict=False) if a[0] != c[0] and a[1] != c[1]]
-        corners = [path[0], *turns, path[-1]]
+        corners = [path[0], *turns, (end.x - end.dx * end.inset, end.y - end.dy * end.inset)]
         yield from _arrow(corners, weight) if has_head else [Line(tuple(corners), weight)]
     meeting = Counter(cell for path in net.paths for step in pairwise(path) for cell in step)
     yield from (Circle(*cell, 1.3 + 0.75 * weight, INK, INK, 0.5) for cell, count in meeting.items() if count > 2)
 
 
-def _arrow(corners: list[Cell], weight: float, colour: str = INK) -> list[Line]:
+def _arrow(corners: list[Point], weight: float, colour: str = INK) -> list[Line]:
     (before_x, before_y), (x, y) = corners[-2:]
     dx, dy = (x > before_x) - (x < before_x), (y > before_y) - (y < before_y)
     length, half = 6 + 1.2 * weight, 1.7 + 0.9 * weight
@@ -138,7 +138,7 @@ def _signs(placed: Placed, ends: dict[str, Pin]) -> Iterator[Art | Mark]:
             ends[port] = pin = next(pin for pin in placed.inlets(port) if pin not in ends.values())
             yield from _arrow([(pin.x + 14 * pin.dx, pin.y + 14 * pin.dy), pin[:2]], _THIN, RED)
         if node.face.outline is Outline.CIRCLE and signs:
-            yield sign_at(ends[port], signs[port])
+            yield sign_at(ends[port], signs[port], placed.pose.large)
 
 
 def _loose_ends(placed: Placed, ports: list[str]) -> Iterator[Mark]:

@@ -87,8 +87,9 @@ def _extended(network: Network, graph: nx.DiGraph, path: Path) -> Path:
 class _Chooser:
     def __init__(self, network: Network, graph: nx.DiGraph) -> None:
         self.network, self.nodes, self.graph = network, network.nodes, graph
-        loop = max(nx.strongly_connected_components(graph), key=lambda group: (len(group), min(group)))
-        self.loop = [name for name in graph if name in loop and len(loop) > 1]
+        loops = [group for group in nx.strongly_connected_components(graph) if len(group) > 1]
+        self.loop = {name for group in loops for name in group}
+        self.main_loop: set[str] = max(loops, key=lambda group: (len(group), min(group)), default=set())
 
     def heads(self) -> list[str]:
         sources = [name for name in self.graph if not self.graph.in_degree(name)]
@@ -102,7 +103,7 @@ class _Chooser:
         """For a regulator, which has no command: from just after the sensors round to the plant."""
         if not self.loop:
             return ()
-        plant = max(self.loop, key=self._plant_merit)
+        plant = max((name for name in self.graph if name in self.main_loop), key=self._plant_merit)
         paths = longest_paths(self.graph, {plant: 0}, self._worth)
         closing = [paths[name] for name in self.graph.predecessors(plant) if name in paths]
         cycle = (*max(closing, key=lambda found: found[0])[1][1:], plant)
@@ -112,7 +113,7 @@ class _Chooser:
 
     def merit(self, path: Path) -> float:
         first, last = self.nodes[path[0]], self.nodes[path[-1]]
-        ends = 6 * (last.face.outline is Outline.TERMINAL and not last.outputs)
+        ends = 6.0 * (last.face.outline is Outline.TERMINAL and not last.outputs)
         ends += 0 if first.name in self.loop else self._head_merit(first.name)
         dynamics = any(self.nodes[name].states for name in path) + self._any(_PLANT, path)
         return ends + 3 * dynamics + sum(self._worth(self.graph[a][b]["link"]) for a, b in pairwise(path))

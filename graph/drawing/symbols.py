@@ -12,7 +12,7 @@ from loopwright.graph.drawing import typeset
 from loopwright.graph.drawing.faces import Outline
 from loopwright.graph.drawing.marks import GREY, GRID, INK, PAPER, Art, Box, Circle, Line, Point, grid_up
 from loopwright.graph.drawing.network import Node, Rate
-from loopwright.graph.drawing.typeset import SIZE, SMALL, row, space, text
+from loopwright.graph.drawing.typeset import SIZE, SMALL, space, text
 
 _RATE_COLOURS = [
     ("#1560a8", "#eaf3fc"),
@@ -41,6 +41,10 @@ class Pose(NamedTuple):
     """From top to bottom."""
     outputs: tuple[str, ...]
     pitch: int = 2 * GRID
+    through: tuple[str, str] | None = None
+    """An input and an output that are to be level, so that a line runs straight through the block."""
+    large: bool = False
+    """A circle is to have room for two arrows on one side."""
 
 
 class Pin(NamedTuple):
@@ -51,13 +55,15 @@ class Pin(NamedTuple):
     dx: int
     dy: int
     reach: int = GRID
+    inset: float = 0
+    """How far short of the point a curved outline falls."""
 
     @property
     def tip(self) -> tuple[int, int]:
         return self.x + self.dx * self.reach, self.y + self.dy * self.reach
 
     def moved(self, x: int, y: int) -> Pin:
-        return Pin(self.x + x, self.y + y, self.dx, self.dy, self.reach)
+        return Pin(self.x + x, self.y + y, self.dx, self.dy, self.reach, self.inset)
 
 
 @dataclass
@@ -66,7 +72,7 @@ class Symbol:
 
     art: Art
     body: Box
-    inlets: dict[str, tuple[Pin, ...]]
+    inlets: Mapping[str, tuple[Pin, ...]]
     outlets: dict[str, Pin]
     labels: list[Art] = field(default_factory=list)
     """What is written outside the body."""
@@ -116,8 +122,11 @@ def edge_symbol(node: Node, facing: Facing) -> Symbol:
     return Symbol(Art(), Box(0, 0, 0, 0), dict.fromkeys(node.inputs, (pin,)), dict.fromkeys(node.outputs, pin), [name])
 
 
-def sign_at(pin: Pin, sign: str) -> Art:
-    """A sign beside the arrow that ends at a pin of a circle."""
+def sign_at(pin: Pin, sign: str, large: bool) -> Art:
+    """The sign of the arrow that ends at a pin of a circle: beside the arrow, or at its head within a large circle."""
+    if large:
+        depth = 7 + pin.inset
+        return text(sign, SIZE - 1).at(pin.x - depth * pin.dx, pin.y - depth * pin.dy)
     x, y = (pin.x + 7 * pin.dx, pin.y - 9) if pin.dx else (pin.x - 9 * pin.dy, pin.y + 7.5 * pin.dy)
     return text(sign, SIZE).at(x, y)
 
@@ -130,9 +139,11 @@ def _width_mark(pin: Pin, width: int) -> Art:
 
 
 def _circle(node: Node, pose: Pose, palette: Palette) -> Symbol:
-    way, radius = pose.facing.value[0], GRID
+    way, radius = pose.facing.value[0], 2 * GRID if pose.large else GRID
     art = Art.of(Circle(radius, 0, radius, weight=_OUTLINE), node.face.art.at(radius, 0))
-    pins = (Pin(radius - way * radius, 0, -way, 0), Pin(radius, radius, 0, 1), Pin(radius, -radius, 0, -1))
+    offsets, inset = ((-GRID, GRID), (2 - 3**0.5) * GRID) if pose.large else ((0,), 0)
+    sides = [Pin(radius + way * x, dy * radius, 0, dy, inset=inset) for dy in (1, -1) for x in offsets]
+    pins = (Pin(radius - way * radius, 0, -way, 0), *sides)
     outlet = Pin(radius + way * radius, 0, way, 0)
     clear = 19 if max(node.outputs.values()) > 1 else 3
     name = palette.caption(node).at(outlet.x + way * clear, -3.5, way < 0, 1)
@@ -158,11 +169,12 @@ def _block(node: Node, pose: Pose, palette: Palette) -> Symbol:
     (dx, dy), outline = pose.facing.value, node.face.outline
     entering, leaving = _port_names(node)
     before, after = (max((name.box.width + 3 for name in side.values()), default=0) for side in (entering, leaving))
-    width, half = _size(node, pose, before + after)
+    entries, exits = _heights(pose)
+    width, half = _size(node, pose, before + after, max(map(abs, [0, *entries.values(), *exits.values()])))
     body = Box(0, -half, width, half)
     front, back = (0, width) if dx < 0 else (width, 0)
-    inlets = {port: (Pin(back, y, -dx, 0),) for port, y in _heights(pose.inputs, pose.pitch)}
-    outlets = {port: Pin(front, y, dx, 0) for port, y in _heights(pose.outputs, pose.pitch)}
+    inlets = {port: (Pin(back, y, -dx, 0),) for port, y in entries.items()}
+    outlets = {port: Pin(front, y, dx, 0) for port, y in exits.items()}
     if dy:
         outlets = dict.fromkeys(pose.outputs, Pin(width // 2, int(half) * dy, 0, dy))
     ends = [(inlets[port][0], name) for port, name in entering.items()]
@@ -187,10 +199,9 @@ def _port_names(node: Node) -> tuple[Mapping[str, Art], Mapping[str, Art]]:
     return signs or named(node.inputs, node.names_inputs), named(list(node.outputs), node.names_outputs)
 
 
-def _size(node: Node, pose: Pose, names: float) -> tuple[int, float]:
-    """The width of a body and half its height."""
+def _size(node: Node, pose: Pose, names: float, ports: int) -> tuple[int, float]:
+    """The width of a body and half its height, given the room for port names and the height of its outermost port."""
     inner, outline = node.face.art.box, node.face.outline
-    ports = (max(len(pose.inputs), len(pose.outputs), 1) - 1) * pose.pitch / 2
     if outline is Outline.TRIANGLE:
         half = max(17, inner.height + 4, 0.36 * inner.width)
         return max(40, grid_up((inner.width + 5) / (1 - 0.5 * inner.height / half))), half
@@ -203,8 +214,19 @@ def _size(node: Node, pose: Pose, names: float) -> tuple[int, float]:
     return (2 * grid_up(width / 2), grid_up(half)) if pose.facing.value[1] else (width, half)
 
 
-def _heights(ports: Sequence[str], pitch: int) -> list[tuple[str, int]]:
-    return [(port, (2 * at - len(ports) + 1) * pitch // 2) for at, port in enumerate(ports)]
+def _heights(pose: Pose) -> tuple[dict[str, int], dict[str, int]]:
+    """How far below the middle of a block each input and each output is."""
+    sides = pose.inputs, pose.outputs
+    if pose.through:
+        origins = [float(ports.index(port)) for ports, port in zip(sides, pose.through, strict=True)]
+    else:
+        origins = [(len(ports) - 1) / 2 for ports in sides]
+    middle = (max(len(ports) - 1 - origin for ports, origin in zip(sides, origins, strict=True)) - max(origins)) / 2
+    entries, exits = (
+        {port: round((at - origin - middle) * pose.pitch) for at, port in enumerate(ports)}
+        for ports, origin in zip(sides, origins, strict=True)
+    )
+    return entries, exits
 
 
 def _outline(node: Node, body: Box, way: int, palette: Palette) -> list[Line]:

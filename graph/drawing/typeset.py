@@ -11,12 +11,13 @@ import textwrap
 from collections.abc import Sequence
 
 from loopwright.graph.drawing.fonts import text_width
-from loopwright.graph.drawing.marks import INK, Art, Box, Line, Text
+from loopwright.graph.drawing.marks import INK, Art, Box, Circle, Line, Text
 
 SIZE, SMALL = 12.0, 9.5
 SCRIPT = 0.72
 """The size of a subscript, against that of its base."""
 
+_SHORT_LETTERS = "acegmnopqrsuvwxyzαγεηκμνπρστυχω"
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -63,7 +64,10 @@ def column(pieces: Sequence[Art], gap: float = 3, across: float = 0.5) -> Art:
 
 
 def raised(base: Art, script: Art, size: float) -> Art:
-    return row(base, space(0.04 * size), script.moved(0, base.box.top + 0.36 * size))
+    """With a superscript, which stands over the subscript if `base` is a letter with one."""
+    has_subscript = len(base.marks) == 2 and base.marks[1].box.top > base.box.top + 0.3 * size
+    start = base.marks[0].box.right if has_subscript else base.box.right
+    return Art.of(base, script.moved(start + 0.06 * size, base.box.top + 0.35 * size))
 
 
 def lowered(base: Art, script: Art, size: float) -> Art:
@@ -97,5 +101,7 @@ def rooted(inner: Art) -> Art:
 
 def dotted(base: Art, size: float) -> Art:
     """With Newton's dot over its first letter."""
-    first = base.marks[0].box
-    return Art.of(base, text(".", size).at(first.left + first.width / 2 + 0.1 * size, first.top - 0.74 * size, down=0))
+    first = base.marks[0]
+    assert isinstance(first, Text)
+    height = 0.62 if first.text in _SHORT_LETTERS else 0.85
+    return Art.of(base, Circle(first.x + first.width / 2 + 0.08 * size, -height * size, 0.055 * size, INK, INK, 0))
