@@ -1,0 +1,36 @@
+"""The `render` and `report` commands."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from loopwright.cli.common import DiagramName, Plugins, Scenario, Sets, open_diagram
+
+
+def render(
+    diagram: DiagramName,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="F.svg", help="Save as .svg, .png, .pdf or .dot; else as DIAGRAM.svg."),
+    ] = None,
+    depth: Annotated[int, typer.Option(metavar="N", help="Open subsystems this many levels down.")] = 0,
+    sets: Sets = None,
+    scenario: Scenario = None,
+    plugins: Plugins = None,
+) -> None:
+    """Draw a diagram as a control textbook would.
+
+    One with an open input or unequal widths is still drawn, with its mistakes in red; the exit code is then 2.
+    """
+    from loopwright.graph.flat import Flat
+
+    opened = open_diagram(diagram, sets, scenario, plugins)
+    print(f"Wrote {opened.render(out or f'{Path(diagram).stem}.svg', depth)}", file=sys.stderr)
+    Flat(opened)  # Raises the mistakes that the picture shows.
+
+
+COMMANDS = [render]
