@@ -8,7 +8,7 @@ from collections import ChainMap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from loopwright.blocks.values import Context, evaluate
 REQUIRED: Any = type("Required", (), {"__repr__": lambda self: "required"})()
 
 
-class Kind(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Kind:
     """A kind of parameter: its name in the reference, its conversion and its JSON Schema."""
 
     name: str

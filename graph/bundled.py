@@ -5,8 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 import loopwright.diagrams
-from loopwright.blocks.errors import DiagramError, suggest
+from loopwright.blocks.errors import DiagramError, Mistakes, suggest
 from loopwright.graph.files import PathLike
+from loopwright.graph.yaml_reader import read_yaml
 
 FOLDER = Path(loopwright.diagrams.__file__).resolve().parent
 
@@ -18,6 +19,12 @@ def bundled_diagrams() -> dict[str, Path]:
 def bundled_parts() -> dict[str, Path]:
     """The bundled subsystems."""
     return {path.stem: path for path in sorted(FOLDER.glob("parts/*.yaml"))}
+
+
+def descriptions(files: dict[str, Path]) -> dict[str, str]:
+    """Each file's description on one line, read without building the diagram."""
+    data = {name: read_yaml(path.read_text(encoding="utf-8"), str(path), Mistakes()) for name, path in files.items()}
+    return {name: " ".join(each.get("description", "").split()) for name, each in data.items()}
 
 
 def is_bundled(path: Path | None) -> bool:

@@ -7,6 +7,7 @@ import shutil
 import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from loopwright.blocks.errors import DiagramError, listed
@@ -35,24 +36,38 @@ def check_writable(path: PathLike, suffixes: Collection[str] = ()) -> Path:
     return target
 
 
+@dataclass
+class Draft:
+    """A file being written at `path`, which becomes `target` once it is whole."""
+
+    path: Path
+    target: Path
+
+
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """Give a draft path with the same suffix to write to; it takes the place of `path` only once it is whole."""
+def drafting(path: PathLike) -> Iterator[Draft]:
+    """As `replacing`, for a writer that may change its mind about the name."""
     target = check_writable(path)
     if _is_stream(target):
-        yield target
+        yield Draft(target, target)
         return
-    target = target.resolve()
-    draft = _draft(target)
+    draft = Draft(_draft(target.resolve()), target)
     try:
         yield draft
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+        if draft.target.exists():
+            shutil.copymode(draft.target, draft.path)
+        os.replace(draft.path, draft.target.expanduser().resolve())
     except OSError as error:
         raise DiagramError(f"cannot write '{path}': {error.strerror or error}.") from error
     finally:
-        draft.unlink(missing_ok=True)
+        draft.path.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Give a draft path with the same suffix to write to; it takes the place of `path` only once it is whole."""
+    with drafting(path) as draft:
+        yield draft.path
 
 
 def _is_stream(target: Path) -> bool:

@@ -51,7 +51,7 @@ _Dumper.add_representer(_Line, lambda dumper, items: dumper.represent_mapping("t
 def as_yaml(diagram: Diagram, folder: Path = Path()) -> str:
     """The text of a diagram, for a file in `folder`."""
     data = {"loopwright": FORMAT_VERSION, **_as_data(diagram, folder, {}, "")}
-    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=120, default_flow_style=False)
+    return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10_000, default_flow_style=False)
 
 
 def _as_data(diagram: Diagram, folder: Path, outer: Mapping[str, Diagram], type_name: str) -> dict[str, Any]:

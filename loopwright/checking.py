@@ -1,0 +1,51 @@
+"""Finding all of a diagram's mistakes at once."""
+
+from __future__ import annotations
+
+from loopwright.blocks.errors import DiagramError, Mistakes, SimulationError
+from loopwright.graph.diagram import Diagram
+from loopwright.graph.flat import Flat
+from loopwright.graph.yaml_reader import places_in
+
+
+def find_mistakes(diagram: Diagram, mistakes: Mistakes) -> None:
+    """Note what is wrong with the structure, the sections that name signals, the equations and each scenario."""
+    _check_one(diagram, mistakes)
+    for name in () if mistakes.failed else diagram.scenarios:
+        with mistakes.gather():
+            changed, found = diagram.scenario(name), Mistakes()
+            _check_one(changed, found)
+            with mistakes.gather(f"in scenario '{name}', "):
+                found.raise_any()
+
+
+def _check_one(diagram: Diagram, mistakes: Mistakes) -> None:
+    from loopwright.solvers.settings import read_settings
+
+    with mistakes.gather():
+        flat = Flat(diagram, mistakes=mistakes)
+        with mistakes.gather():
+            read_settings(flat, {})
+        for name in diagram.units:
+            with mistakes.gather(f"the unit of '{name}': ", places_in(diagram.units).get(name)):
+                flat.tap(name)
+        if "at" in diagram.analysis:
+            with mistakes.gather("analysis, 'at': ", places_in(diagram.analysis).get("at")):
+                flat.tap(str(diagram.analysis["at"]))
+        if not mistakes.failed:
+            _check_equations(flat)
+
+
+def _check_equations(flat: Flat) -> None:
+    from loopwright.solvers.linking import link
+
+    equations = link(flat)
+    if equations.impulses:
+        raise DiagramError(equations.impulses)
+    if equations.loops and not equations.calls:
+        from loopwright.solvers.simulation import Simulation, paused
+
+        try:
+            paused(Simulation(flat.diagram), {})
+        except SimulationError as error:
+            raise DiagramError(str(error)) from None

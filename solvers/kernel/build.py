@@ -1,0 +1,62 @@
+"""Compiling the kernel into an object file that stands alone. Run as a module, it writes that to the path given."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba import types
+
+from loopwright.solvers.kernel.driver import advance
+from loopwright.solvers.kernel.native import Record
+from loopwright.solvers.kernel.newton import solve_loop
+from loopwright.solvers.kernel.records import Run
+from loopwright.solvers.machine_code import target_machine
+
+_ENTRIES: dict[str, tuple[Any, tuple[Any, ...], str]] = {
+    "advance": (advance, (Record(Run), types.int64), "ptr %run, i64 %budget"),
+    "solve_loop": (
+        solve_loop,
+        (Record(Run), types.int64, types.float64, types.CPointer(types.float64)),
+        "ptr %run, i64 %index, double %t, ptr %x",
+    ),
+}
+
+# Numba's own convention puts two pointers first, for the result and for an exception. The kernel has neither.
+_ENTRY = """
+declare i32 @"{compiled}"(ptr, ptr, {arguments})
+define void @{name}({arguments}) {{
+  %result = alloca ptr
+  %exception = alloca ptr
+  %status = call i32 @"{compiled}"(ptr %result, ptr %exception, {arguments})
+  ret void
+}}
+"""
+
+
+def build() -> bytes:
+    machine, module = target_machine(3), llvm.parse_assembly("")
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    for name, (function, signature, arguments) in _ENTRIES.items():
+        function.compile(signature)
+        compiled = function.overloads[signature].fndesc.llvm_func_name
+        module.link_in(llvm.parse_assembly(_ENTRY.format(name=name, compiled=compiled, arguments=arguments)))
+        module.link_in(llvm.parse_assembly(function.inspect_llvm(signature)))
+    for value in [*module.functions, *module.global_variables]:
+        if value.name not in _ENTRIES and not value.is_declaration:
+            value.linkage = "internal"
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.slp_vectorization, tuning.loop_unrolling, tuning.loop_interleaving = True, False, False
+    passes = llvm.create_pass_builder(machine, tuning)
+    passes.getModulePassManager().run(module, passes)
+    foreign = [f.name for f in module.functions if f.is_declaration and f.name.startswith(("numba", "Py", "NRT"))]
+    if foreign:
+        raise RuntimeError(f"the solver must need only the C library, but needs {foreign}")
+    code: bytes = machine.emit_object(module)
+    return code
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).write_bytes(build())

@@ -1,0 +1,67 @@
+"""Sampling what is watched across a step, and keeping the delayed signals' part of it as history."""
+
+import math
+
+from loopwright.solvers.kernel import polynomials
+from loopwright.solvers.kernel.control import is_sliver, noise_floor
+from loopwright.solvers.kernel.explicit import interpolate
+from loopwright.solvers.kernel.history import polynomial_of, value_in
+from loopwright.solvers.kernel.model import evaluate, keep_fault
+from loopwright.solvers.kernel.native import native
+from loopwright.solvers.kernel.polynomials import FRACTIONS
+from loopwright.solvers.kernel.records import NODES, Doubles, Run
+from loopwright.solvers.kernel.vectors import all_finite
+
+
+@native
+def node_time(run: Run, node: int) -> float:
+    return run.stepper.end if node == NODES - 1 else run.t + FRACTIONS[node] * run.stepper.h
+
+
+@native
+def watch_at(run: Run, t: float, out: Doubles) -> None:
+    evaluate(run, run.routines.watch, t, interpolate(run, t, True), out)
+
+
+@native
+def take_samples(run: Run) -> None:
+    for node in range(NODES):
+        t, row = node_time(run, node), run.watch.samples[node]
+        watch_at(run, t, row)
+        if run.fault.careful and not all_finite(row, run.history.count):
+            keep_fault(run, t, interpolate(run, t, False))
+    run.watch.has_samples = 1
+
+
+@native
+def _tolerance(run: Run, at: int, floor: float) -> float:
+    samples = run.watch.samples
+    return float(
+        floor + run.control.rtol * max(abs(samples[0][at]), abs(samples[NODES // 2][at]), abs(samples[NODES - 1][at]))
+    )
+
+
+@native
+def surprise(run: Run) -> float:
+    """How far, in tolerances, the samples are from what short delays took them to be during the step."""
+    history, floor, worst = run.history, noise_floor(run), 0.0
+    for at in range(history.count):
+        if history.channels[at].delay < run.stepper.h and history.channels[at].floor >= 0:
+            for node in range(1, NODES):
+                assumed = value_in(history, history.readable, at, node_time(run, node))
+                worst = max(worst, abs(run.watch.samples[node][at] - assumed) / _tolerance(run, at, floor))
+    return worst
+
+
+@native
+def fit_history(run: Run) -> float:
+    """Fill the open segment from the samples, and give the largest error of its polynomials, in tolerances."""
+    history, floor, worst = run.history, noise_floor(run), 0.0
+    history.segments[history.open & history.mask].width = run.stepper.h
+    for at in range(history.count):
+        polynomial = polynomial_of(history, history.open, at)
+        polynomials.fit(polynomial, run.watch.samples, at)
+        if not all_finite(polynomial, NODES):
+            return math.inf
+        worst = max(worst, polynomials.tail(polynomial) / _tolerance(run, at, floor))
+    return 0.0 if run.control.fixed or is_sliver(run) else worst

@@ -1,0 +1,60 @@
+"""LU factors of shift·I - J, on a pattern that was worked out beforehand.
+
+There is no pivoting. A poor pivot shows as a large error estimate, and the shorter step that follows enlarges the shift
+until the diagonal dominates.
+"""
+
+from loopwright.solvers.kernel.native import native
+from loopwright.solvers.kernel.records import Doubles, Stiff
+
+
+@native
+def factor(stiff: Stiff, n: int, shift: float) -> None:
+    """Each row holds L left of its diagonal, then the reciprocal of the pivot, then U."""
+    factors, columns, starts, diagonals, work = (
+        stiff.factors,
+        stiff.columns,
+        stiff.row_starts,
+        stiff.diagonals,
+        stiff.work,
+    )
+    for at in range(starts[n]):
+        factors[at] = 0.0
+    for entry in range(stiff.entry_count):
+        if stiff.entry_columns[entry] < n:
+            factors[stiff.entry_places[entry]] = -stiff.entries[entry]
+    for row in range(n):
+        factors[diagonals[row]] += shift
+        for at in range(starts[row], starts[row + 1]):
+            work[columns[at]] = factors[at]
+        for at in range(starts[row], diagonals[row]):
+            above = columns[at]
+            work[above] = ratio = work[above] * factors[diagonals[above]]
+            for other in range(diagonals[above] + 1, starts[above + 1]):
+                work[columns[other]] -= ratio * factors[other]
+        for at in range(starts[row], starts[row + 1]):
+            factors[at] = work[columns[at]]
+        factors[diagonals[row]] = 1 / factors[diagonals[row]]
+
+
+@native
+def solve(stiff: Stiff, n: int, vector: Doubles) -> None:
+    """Solve in place."""
+    factors, columns, starts, diagonals, work = (
+        stiff.factors,
+        stiff.columns,
+        stiff.row_starts,
+        stiff.diagonals,
+        stiff.work,
+    )
+    for row in range(n):
+        total = vector[stiff.order[row]]
+        for at in range(starts[row], diagonals[row]):
+            total -= factors[at] * work[columns[at]]
+        work[row] = total
+    for back in range(n):
+        row = n - 1 - back
+        total = work[row]
+        for at in range(diagonals[row] + 1, starts[row + 1]):
+            total -= factors[at] * work[columns[at]]
+        vector[stiff.order[row]] = work[row] = total * factors[diagonals[row]]

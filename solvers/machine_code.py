@@ -1,0 +1,54 @@
+"""LLVM IR to machine code, and machine code into this process."""
+
+from __future__ import annotations
+
+import functools
+import threading
+from typing import Any
+
+import llvmlite.binding as llvm
+
+_lock = threading.RLock()
+
+
+@functools.cache
+def host() -> tuple[str, str, str]:
+    """The target, the processor and its features."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
+
+
+def target_machine(effort: int) -> Any:
+    triple, processor, features = host()
+    return llvm.Target.from_triple(triple).create_target_machine(processor, features, effort, jit=True)
+
+
+def assemble(text: str, effort: int) -> bytes:
+    """An object file for a module of IR. `effort` is the code generator's optimisation level."""
+    with _lock:
+        machine, context = target_machine(effort), llvm.create_context()
+        with llvm.parse_assembly(text, context) as module:
+            module.triple, module.data_layout = machine.triple, str(machine.target_data)
+            code: bytes = machine.emit_object(module)
+    return code
+
+
+class Loaded:
+    """An object file loaded into this process. Its code stays there as long as this object does."""
+
+    def __init__(self, code: bytes) -> None:
+        with _lock:
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine(0))
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            self._engine.finalize_object()
+
+    def address(self, name: str) -> int:
+        with _lock:
+            found: int = self._engine.get_function_address(name)
+        assert found, name
+        return found

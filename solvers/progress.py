@@ -1,0 +1,46 @@
+"""A progress bar, shown only on a terminal and only once a job has turned out to be long."""
+
+from __future__ import annotations
+
+import sys
+import time
+from typing import Any, Self
+
+_PATIENCE = 1.0
+
+
+class Progress:
+    def __init__(self, title: str, wanted: bool = True) -> None:
+        self._title, self._began = title, time.monotonic()
+        self._wanted = wanted and sys.stderr is not None and sys.stderr.isatty()
+        self._bar: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def show(self, done: float, detail: str) -> None:
+        """`done` runs from 0 to 1."""
+        if not self._wanted or time.monotonic() - self._began < _PATIENCE:
+            return
+        if self._bar is None:
+            from rich import progress
+            from rich.console import Console
+
+            words = [
+                progress.TextColumn(text, markup=False) for text in ("{task.description}", "{task.fields[detail]}")
+            ]
+            columns = (
+                words[0],
+                progress.BarColumn(),
+                progress.TaskProgressColumn(),
+                words[1],
+                progress.TimeRemainingColumn(),
+            )
+            self._bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._bar.add_task(self._title, total=1.0, detail=detail)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=done, detail=detail)

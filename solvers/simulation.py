@@ -1,0 +1,85 @@
+"""A compiled diagram, to be run as often as wanted."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+from loopwright.blocks.block import declared
+from loopwright.blocks.errors import DiagramError, Place, suggest
+from loopwright.graph.diagram import Diagram
+from loopwright.graph.flat import Flat
+from loopwright.graph.yaml_reader import places_in
+from loopwright.solvers.program import Program
+from loopwright.solvers.result import Result
+from loopwright.solvers.runner import Runner
+from loopwright.solvers.settings import Settings, read_settings
+
+_KEPT_FORMS = 16
+
+
+class Simulation:
+    """A diagram as it was when compiled. It holds no state, so threads may run it at the same time."""
+
+    def __init__(self, diagram: Diagram) -> None:
+        self._flat = Flat(diagram.copy())
+        self._programs = [Program(self._flat)]
+        self._programs[0].code  # noqa: B018  Compiled now, so that the first run is as quick as the rest.
+        self._lock = threading.Lock()
+
+    def __repr__(self) -> str:
+        return f"<Simulation of '{self._flat.diagram.name}': {len(self._programs[0].equations.states)} states>"
+
+    def run(
+        self, /, stop: Any = None, *, parameters: Mapping[str, Any] | None = None, progress: bool = True, **options: Any
+    ) -> Result:
+        """Simulate. Keywords are settings (start, every, record, method, rtol, atol, step, seed) or parameters.
+
+        `parameters` takes those that cannot be keywords: a block's, as "pid.kp", or one named like a setting. A changed
+        number needs no recompiling, unless it adds to the equations, as a gain that was 0 does.
+
+        A failed run raises `SimulationError`, and Ctrl-C raises `Interrupted`. Both carry the `result` so far.
+        """
+        settings, values = declared(Settings), dict(parameters or {})
+        for name in options.keys() - settings:
+            if name not in self._flat.diagram.parameters and "." not in name:
+                known = [*settings, *self._flat.diagram.parameters]
+                raise DiagramError(f"there is no setting or parameter '{name}'.{suggest(name, known)}")
+            values[name] = options.pop(name)
+        return start(self, values, options if stop is None else {**options, "stop": stop}).finish(progress=progress)
+
+
+def tuned(simulation: Simulation, parameters: Mapping[str, Any]) -> tuple[Flat, Program]:
+    """The diagram with other parameters, and the program for it: a new one only if its form has changed."""
+    flat = simulation._flat.retuned(parameters) if parameters else simulation._flat
+    with simulation._lock:
+        programs = simulation._programs
+        program = next((each for each in programs if flat is each.flat or flat.has_form_of(each.flat)), None)
+        if program is None:
+            programs[1:] = [program := Program(flat), *programs[1:_KEPT_FORMS]]
+    return flat, program
+
+
+def start(simulation: Simulation, parameters: Mapping[str, Any], overrides: Mapping[str, Any]) -> Runner:
+    """A run that is ready to `finish`."""
+    flat, program = tuned(simulation, parameters)
+    settings, taps = read_settings(flat, overrides)
+    if program.equations.impulses:
+        raise DiagramError(program.equations.impulses)
+    if settings.stop is None:
+        path = flat.diagram.path
+        place = next(iter(places_in(flat.diagram.simulation).values()), Place(str(path), 1) if path else None)
+        raise DiagramError("the run has no stop time. Add `simulation: {stop: 10}`, or give --stop or stop=.", place)
+    return Runner(program, flat, settings, settings.stop, taps)
+
+
+def paused(simulation: Simulation, parameters: Mapping[str, Any], time: float | None = None) -> Runner:
+    """A run that has got to `time`, or just past all that happens at its start. Ask it for its `point`."""
+    flat, program = tuned(simulation, parameters)
+    settings, _ = read_settings(flat, {"record": (), "every": None, "stop": time})
+    if time is not None and time > settings.start and program.equations.impulses:
+        raise DiagramError(program.equations.impulses)
+    runner = Runner(program, flat, settings, settings.start if settings.stop is None else settings.stop, {})
+    runner.finish(sink=lambda rows: None)
+    return runner
