@@ -36,6 +36,7 @@ from loopwright.analysis.poles import Pole, Poles
 from loopwright.analysis.response import FrequencyResponse
 from loopwright.analysis.root_locus import RootLocus
 from loopwright.analysis.step_metrics import StepMetrics, step_metrics
+from loopwright.analysis.trim import OperatingPoint
 
 __all__ = [
     "Covariance",
@@ -54,6 +55,7 @@ __all__ = [
     "Loop",
     "Margins",
     "Modes",
+    "OperatingPoint",
     "PdDesign",
     "PhaseMargin",
     "Placement",

@@ -69,7 +69,7 @@ def from_foreign(source: Any) -> System:
     states, inputs, outputs = (getattr(source, f"{kind}_labels", None) for kind in ("state", "input", "output"))
     if all(hasattr(source, name) for name in "ABCD"):
         return from_matrices(source.A, source.B, source.C, source.D, period, states, inputs, outputs)
-    if hasattr(source, "to_tf"):
+    if inputs is None and hasattr(source, "to_tf"):
         source = source if hasattr(source, "num") else source.to_tf()
         return _from_grid([[row] for row in np.atleast_2d(source.num)], [[source.den]], period, None, None)
     if hasattr(source, "num") and hasattr(source, "den"):

@@ -18,6 +18,7 @@ from loopwright.analysis import pade
 from loopwright.analysis.delay_roots import active_radius
 from loopwright.analysis.system import Kind, System, Ticks, Variable, loop_labels
 from loopwright.blocks.errors import listed
+from loopwright.solvers.time_base import meant
 
 Row = dict[int, float]
 
@@ -30,12 +31,6 @@ class Queued(NamedTuple):
 
     system: System
     resets: dict[int, int]
-
-
-def exact_time(time: float) -> Fraction:
-    """The simplest fraction that rounding could have turned into `time`."""
-    guesses = (Fraction(time).limit_denominator(10**digits) for digits in range(16))
-    return next((guess for guess in guesses if abs(guess - time) <= 1e-13 * abs(time)), Fraction(time))
 
 
 def queued(system: System, frame: Ticks) -> Queued:
@@ -125,7 +120,7 @@ class _Rewriting:
         """A delayed variable at ticks: its source, sampled that much earlier and queued."""
         if (index, ticks) not in self.samples:
             delayed = self.old.variables[index]
-            delay = exact_time(delayed.delay)
+            delay = meant(delayed.delay)
             new = self.samples[index, ticks] = self.add(Variable(delayed.name, Kind.HELD, ticks), {})
             early = ticks.shifted(-delay)
             self.rows[new] = {self.queue(delayed.name, self.row(index, Fraction(0), early), early, delay): 1.0}
@@ -140,7 +135,7 @@ class _Rewriting:
         new = self.copies[index][lag] = self.add(old._replace(name=name), {})
         if old.kind is Kind.DELAYED:
             self.variables[new] = Variable(name, Kind.ALGEBRAIC)
-            self.rows[new] = self.row(index, lag + exact_time(old.delay))
+            self.rows[new] = self.row(index, lag + meant(old.delay))
         elif old.ticks and lag:
             self.variables[new] = Variable(name, Kind.HELD, old.ticks.shifted(lag))
             self.rows[new] = {self.queue(old.name, {self.copy(index, Fraction(0)): 1.0}, old.ticks, lag): 1.0}

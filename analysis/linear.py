@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopwright.analysis import convert, pade, spectrum
-from loopwright.analysis.delay_lines import exact_time
 from loopwright.analysis.evaluation import evaluate
 from loopwright.analysis.poles import Poles, poles_of
 from loopwright.analysis.response import FrequencyResponse, frequency_response
@@ -20,6 +19,7 @@ from loopwright.analysis.system import Complexes, Floats, Kind, Port, System, Ti
 from loopwright.analysis.text import Printed, report, strict, table
 from loopwright.analysis.transfer import transfer_of
 from loopwright.blocks.errors import AnalysisError, DiagramError, listed, suggest
+from loopwright.solvers.time_base import meant
 
 if TYPE_CHECKING:
     from loopwright.blocks.block import Block
@@ -150,7 +150,7 @@ class LinearModel(Printed):
             )
         if system.delays.any():
             probes = 1j * np.array([0.37, 1.3, 4.1]) / system.delays.max()
-            instant = replace(system, variables=tuple(each._replace(delay=0.0) for each in system.variables)).resolved()
+            instant = system.without(Kind.DELAYED)
             gains = [np.abs(evaluate(each, probes).value) for each in (system, instant)]
             if not np.allclose(gains[0], gains[1], rtol=1e-9, atol=0):
                 raise AnalysisError(
@@ -186,7 +186,7 @@ class LinearModel(Printed):
             raise DiagramError(f"this model is discrete already, with a period of {self.period:g} s.")
         if not 0 < period < math.inf:
             raise DiagramError(f"a sample period is a time above zero, not {period!r}.")
-        ticks, system = Ticks(exact_time(period)), self._system
+        ticks, system = Ticks(meant(period)), self._system
         inputs = tuple(port._replace(ticks=ticks) for port in system.inputs or [Port("")])
         matrix = np.pad(system.matrix, ((0, 0), (0, len(inputs) - len(system.inputs))))
         discrete = lifted(replace(system, inputs=inputs, matrix=matrix))

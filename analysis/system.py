@@ -152,13 +152,18 @@ class System:
         return replace(self, matrix=self.matrix * columns / rows[:, None])
 
     def resolved(self) -> System:
-        """The same system with its algebraic variables, and its delays of no length, solved for and gone."""
-        gone = self.of_kind(Kind.ALGEBRAIC) | (self.of_kind(Kind.DELAYED) & (self.delays == 0))
+        """The same system with its algebraic variables solved for and gone."""
+        gone = self.of_kind(Kind.ALGEBRAIC)
         if not gone.any():
             return self
         solved = np.flatnonzero(gone)
         values = solve_loop(self.matrix[solved], solved, [self.variables[i].name for i in solved])
         return replace(self, matrix=self.matrix + self.matrix[:, solved] @ values).part(np.flatnonzero(~gone))
+
+    def without(self, kind: Kind) -> System:
+        """The same system with each variable of this kind taking the value of its row at once."""
+        variables = (Variable(each.name, Kind.ALGEBRAIC) if each.kind is kind else each for each in self.variables)
+        return replace(self, variables=tuple(variables)).resolved()
 
     def connected(self, links: Sequence[tuple[int, int]], gain: float = 1.0) -> System:
         """Feed `gain` times an output to an input, for each (output, input) of `links`. Those ports are used up."""

@@ -142,10 +142,9 @@ def fundamental(system: System, s: Complexes) -> Samples:
 
 def _zeros_without_delays(system: System) -> Complexes:
     try:
-        instant = replace(system, variables=tuple(each._replace(delay=0.0) for each in system.variables)).resolved()
+        instant = system.without(Kind.DELAYED)
     except AnalysisError:  # Without its delay the loop is singular; the grid then finds the zeros by refinement.
         return np.zeros(0, dtype=complex)
-    assert not instant.of_kind(Kind.DELAYED).any()
     zeros = spectrum.zeros(instant)
     return zeros if system.period is None else spectrum.to_s_plane(zeros, system.period)
 

@@ -1,0 +1,140 @@
+"""A diagram at one operating point, and the linear models, loops, poles and covariances that it has there."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+
+from loopwright.analysis import opening
+from loopwright.analysis.caveats import Caveats
+from loopwright.analysis.covariance import Covariance, covariance_of
+from loopwright.analysis.linear import LinearModel
+from loopwright.analysis.loop import Loop
+from loopwright.analysis.poles import Poles, closed_loop_poles, poles_of
+from loopwright.analysis.sampling import invariant
+from loopwright.analysis.snapshot import Snapshot
+from loopwright.analysis.subject import Names, Subject
+from loopwright.analysis.system import Kind, System, reached
+from loopwright.analysis.tangent import Ports, Tangent
+from loopwright.analysis.trim import OperatingPoint, at_rest, trim
+from loopwright.blocks.errors import DiagramError, listed, suggest
+from loopwright.graph.yaml_reader import places_in
+
+Point = OperatingPoint | float | Literal["trim"] | None
+"""Where to linearise: the initial state, the nearest equilibrium, a given one, or the state of a run at a time."""
+
+SETTINGS = ("at", "point")
+"""The keys of a diagram's `analysis` section."""
+
+
+class Linearization:
+    def __init__(self, subject: Subject, point: Point = None) -> None:
+        self.settings = subject.flat.diagram.analysis
+        for key in self.settings.keys() - SETTINGS:
+            mend = suggest(key, SETTINGS, "keys")
+            raise DiagramError(f"'analysis' has no key '{key}'.{mend}", places_in(self.settings).get(key))
+        point = self.settings.get("point") if point is None else point
+        point = trim(subject) if point == "trim" else point
+        self.subject = subject.retuned(point.parameters) if isinstance(point, OperatingPoint) else subject
+        self.notes: tuple[str, ...] = ()
+        if point is None:
+            self.snapshot = self._at_the_start()
+        elif isinstance(point, OperatingPoint):
+            self.snapshot = at_rest(self.subject, point._variables, point.time)
+        elif isinstance(point, Real) and not isinstance(point, bool) and math.isfinite(point):
+            self.snapshot = self._simulated(float(point))
+        else:
+            raise DiagramError(f"the operating point is a time in seconds, 'trim' or what trim() gave, not {point!r}.")
+
+    def _at_the_start(self) -> Snapshot:
+        """After the first instant's ticks, unless they drive a loop into a limit: a step at t = 0 often does."""
+        after = self.subject.snapshot()
+        after.tick()
+        if blocked := Caveats(Tangent(after.settle(), Ports())).blocked():
+            before = self.subject.snapshot().settle()
+            if set(Caveats(Tangent(before, Ports())).blocked()) < set(blocked):
+                self.notes = (
+                    f"What happens at t = {after.time:g} saturates {listed(blocked)}. This is the model of the instant "
+                    f"before; linearise at the simulated time {after.time:g} for the saturated one.",
+                )
+                return before
+        return after
+
+    def _simulated(self, time: float) -> Snapshot:
+        from loopwright.solvers.simulation import Simulation, paused
+
+        end = paused(Simulation(self.subject.flat.diagram), {}, time).point()
+        if end.t < time:
+            self.notes = (f"The run stopped itself at t = {end.t:g}, so the model is of that time.",)
+        snapshot = self.subject.snapshot(end.t)
+        snapshot.memory[:] = end.memory[: len(snapshot.memory)]
+        snapshot.evaluate()
+        return snapshot
+
+    def _system(self, ports: Ports, explained: bool = True) -> System:
+        tangent = Tangent(self.snapshot, ports)
+        return tangent.system().noting(*self.notes, *(Caveats(tangent).notes() if explained else ()))
+
+    def model(self, inputs: Names = (), outputs: Names = (), opened: Names = ()) -> LinearModel:
+        wires = self.subject.wires
+        system = self._system(Ports(wires(inputs), wires(outputs), frozenset(wires(opened).values())))
+        if system.inputs and system.outputs:
+            system = _on_the_way(system)
+        return LinearModel._of(invariant(system))
+
+    def loop(self, at: str | None = None) -> Loop:
+        return Loop._of(self._cut(at))
+
+    def _cut(self, at: str | None, explained: bool = True) -> System:
+        if at is None and "at" not in self.settings:
+            raise DiagramError(
+                "name the signal at which to open the loop: --at SIGNAL (at= in Python), or `analysis: {at: SIGNAL}` "
+                f"in the diagram.{self._candidates()}"
+            )
+        place = places_in(self.settings).get("at") if at is None else None
+        try:
+            name, wire = self.subject.wire(self.settings["at"] if at is None else at)
+            if wire not in self.subject.structure.looped:
+                raise DiagramError(f"'{name}' is in no loop, so there is nothing to open there.{self._candidates()}")
+        except DiagramError as error:
+            raise error.within("", place) from None
+        return self._system(Ports({name: wire}, {name: wire}, frozenset([wire]), returning=True), explained)
+
+    def _candidates(self) -> str:
+        blocks = [name for name, member in self.subject.flat.root.members.items() if member.outputs]
+        names = [name for name, wire in self.subject.wires(blocks).items() if wire in self.subject.structure.looped]
+        return f" In a loop are {listed(names)}." if names else " This diagram has no feedback loop."
+
+    def poles(self, count: int | None = None, explained: bool = True) -> Poles:
+        """With a loop named in the diagram, what that loop cannot move on the boundary is neutral."""
+        poles = poles_of(self._system(Ports(), explained), count)
+        if "at" in self.settings and any(not pole.s.real for pole in poles):
+            return closed_loop_poles(partial(opening.closed, self._cut(None, explained)), count)
+        return poles
+
+    def covariance(self, signals: Names, stop: float | None = None) -> Covariance:
+        if not self.snapshot.equations.noises:
+            raise DiagramError("this diagram has no noise. Add a block such as {type: noise, std: 1, period: 0.1}.")
+        if not (outputs := self.subject.wires(signals)):
+            raise DiagramError("name one or more signals for the covariance.")
+        return covariance_of(self._system(Ports(outputs=outputs, noise=True)), stop)
+
+
+def _on_the_way(system: System) -> System:
+    """Without the samplers and delays that are not between the inputs and the outputs.
+
+    A continuous model keeps all the states, since they cost nothing; in a sampled one they might bring further rates.
+    """
+    driven, seen = np.count_nonzero(system.B, axis=1) > 0, np.count_nonzero(system.C, axis=0) > 0
+    kept = reached(system.A != 0, driven) & reached(system.A.T != 0, seen)
+    if not system.is_sampled:
+        states = system.of_kind(Kind.STATE)
+        kept |= states | (reached(system.A != 0, driven | states) & reached(system.A.T != 0, seen | states))
+    stateful = system.of_kind(Kind.STATE, Kind.MEMORY)
+    if left_out := [system.variables[index].name for index in np.flatnonzero(stateful & ~kept)]:
+        system = system.noting(f"Left out, as they are on no path from an input to an output: {listed(left_out)}.")
+    return system.part(np.flatnonzero(kept))

@@ -1,0 +1,69 @@
+"""The step response of a diagram, simulated with all its limits and sampling, and measured."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from loopwright.analysis.linearization import Linearization
+from loopwright.analysis.step_metrics import StepMetrics, step_metrics
+from loopwright.analysis.subject import Subject
+from loopwright.blocks import Step
+from loopwright.blocks.errors import AnalysisError, DiagramError, listed, suggest
+from loopwright.graph.diagram import Diagram
+from loopwright.solvers.settings import read_settings
+from loopwright.solvers.simulation import Simulation
+
+_ROWS = 20_000
+_TIME_CONSTANTS = 14  # The slowest mode has then fallen to a millionth.
+
+
+def step_response(
+    diagram: Diagram, output: str, input: str | None, stop: float | None, target: float | None, band: float
+) -> StepMetrics:
+    subject = Subject(diagram)
+    name = _source(subject, input)
+    output = subject.wire(output)[0]
+    if not isinstance(subject.flat.root.members[name].block, Step):
+        diagram = diagram.copy()
+        diagram.graph.nodes[name]["block"] = Step(time=subject.snapshot().time)
+        subject = Subject(diagram)
+    step = subject.flat.root.members[name].block
+    assert isinstance(step, Step)
+    settings, _ = read_settings(subject.flat, {} if stop is None else {"stop": stop})
+    begin = max(subject.parameter(f"{name}.time"), settings.start)
+    end = begin + _time_to_settle(subject) if settings.stop is None else settings.stop
+    if end <= begin:
+        raise DiagramError(f"the run stops at t = {end:g}, before the step of '{name}' acts. Give a later stop time.")
+    every = float(f"{(end - settings.start) / _ROWS:.1g}")
+    result = Simulation(diagram).run(end, every=every, record=[output])
+    # A step at the very start has no row before it, and a feedthrough would hide where the response began.
+    initial = subject.snapshot().settle().values[subject.wire(output)[1]] if begin == settings.start else None
+    if target is None and np.size(step.final) == 1:
+        target = float(np.ravel(step.final)[0])
+    return step_metrics(result.t, result[output], target=target, start=begin, initial=initial, band=band)
+
+
+def _source(subject: Subject, name: str | None) -> str:
+    members = subject.flat.root.members
+    sources = [key for key, member in members.items() if len(member.outputs) == 1 and not member.sources]
+    if name is None:
+        steps = [key for key in sources if isinstance(members[key].block, Step)] or sources
+        if len(steps) == 1:
+            return steps[0]
+        choice = f"one of {listed(steps)}" if steps else "a step block, which this diagram lacks"
+        raise DiagramError(f"name the source to step, with --from (input= in Python): {choice}.")
+    if name not in sources:
+        raise DiagramError(
+            f"'{name}' is not a source block, so it cannot be stepped.{suggest(name, sources, 'sources')}"
+        )
+    return name
+
+
+def _time_to_settle(subject: Subject) -> float:
+    poles = Linearization(subject).poles()
+    if not poles.stable or poles.rightmost is None or not np.isfinite(poles.rightmost.s):
+        raise AnalysisError(
+            f"the poles ({poles.summary}) do not tell how long a step takes to settle. Give a stop time."
+        )
+    delays = sum(subject.snapshot().memory[channel.time] for channel in subject.structure.equations.channels)
+    return float(f"{_TIME_CONSTANTS / -poles.rightmost.s.real + delays:.2g}")

@@ -1,0 +1,164 @@
+"""The analyses that a diagram offers as methods. The work is done in `loopwright.analysis`, imported on need."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.graph.diagram import Diagram
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from loopwright import analysis
+    from loopwright.analysis.linearization import Linearization, Point
+    from loopwright.analysis.subject import Names, Subject
+
+
+class Analyses(Diagram):
+    """Each linear analysis takes a `point` at which to linearise.
+
+    It is the initial state by default, "trim" for the nearest equilibrium, what `trim()` returned, or a time up to
+    which the diagram is simulated. `at` is the signal at which a loop is opened. The diagram's `analysis` section may
+    give both.
+    """
+
+    def linearize(
+        self, inputs: Names = (), outputs: Names = (), *, opened: Names = (), point: Point = None
+    ) -> analysis.LinearModel:
+        """The linear model from what is added to the signals `inputs` to the signals `outputs`.
+
+        Loops stay closed, except at the signals in `opened`. Without any names, a subsystem's own ports are used.
+        """
+        if not inputs and not outputs:
+            inputs, outputs = list(self.inputs), list(self.outputs)
+        return self._linearized(point).model(inputs, outputs, opened)
+
+    def loop(self, at: str | None = None, *, point: Point = None) -> analysis.Loop:
+        """The loop opened at a signal, with the other loops closed: its L, S, T, margins and root locus."""
+        return self._linearized(point).loop(at)
+
+    def margins(self, at: str | None = None, *, point: Point = None) -> analysis.Margins:
+        """Every gain and phase margin, the delay margin, the peak sensitivity, and the verdict on stability."""
+        return self.loop(at, point=point).margins()
+
+    def root_locus(
+        self, at: str | None = None, gains: ArrayLike | None = None, *, point: Point = None
+    ) -> analysis.RootLocus:
+        """The closed-loop poles as the gain at a signal is multiplied by each of `gains`."""
+        return self.loop(at, point=point).root_locus(gains)
+
+    def error_constants(self, at: str | None = None, *, point: Point = None) -> analysis.ErrorConstants:
+        """The loop's type, and its position, velocity and acceleration constants."""
+        return self.loop(at, point=point).error_constants()
+
+    def poles(self, *, point: Point = None) -> analysis.Poles:
+        """The poles of the diagram as it is wired; the rightmost ones, where a loop has a delay."""
+        return self._linearized(point).poles()
+
+    def frequency_response(
+        self, input: str, output: str, frequencies: ArrayLike | None = None, *, opened: Names = (), point: Point = None
+    ) -> analysis.FrequencyResponse:
+        """The response from what is added at one signal to another, at frequencies in rad/s."""
+        linearized = self._linearized(point)
+        source, target = (linearized.subject.wire(signal)[0] for signal in (input, output))
+        return linearized.model(source, target, opened).frequency_response(frequencies)
+
+    def step_response(
+        self,
+        output: str,
+        input: str | None = None,
+        *,
+        stop: float | None = None,
+        target: float | None = None,
+        band: float = 0.02,
+    ) -> analysis.StepMetrics:
+        """Simulate the diagram's step, and measure rise, overshoot, settling and steady error of `output`.
+
+        `input` names the step block if there are several; any other source that it names becomes a unit step.
+        The steady error is from `target`, by default the step's final value.
+        """
+        from loopwright.analysis.step import step_response
+
+        return step_response(self, output, input, stop, target, band)
+
+    def covariance(self, signals: Names = (), *, stop: float | None = None, point: Point = None) -> analysis.Covariance:
+        """The rms that the diagram's noise blocks give these signals (by default, those that it records).
+
+        It is the steady figure, or with `stop` its growth over that time.
+        """
+        names = signals or self.simulation.get("record") or list(self.outputs)
+        return self._linearized(point).covariance(names, stop)
+
+    def trim(
+        self,
+        targets: Mapping[str, Any] | None = None,
+        free: Names = (),
+        *,
+        drifting: Names = (),
+        time: float | None = None,
+    ) -> analysis.OperatingPoint:
+        """An equilibrium, with the sources as they are at `time` (by default, at the start).
+
+        `targets` are values for signals or states, met by changing the `free` parameters. States that are `drifting`,
+        such as a position at constant speed, need not be still.
+        """
+        from loopwright.analysis.trim import trim
+
+        return trim(self._subject(), targets, free, drifting, time)
+
+    def stability_map(
+        self,
+        x: str,
+        y: str,
+        x_range: Sequence[float] | None = None,
+        y_range: Sequence[float] | None = None,
+        *,
+        points: int = 65,
+        log: bool | tuple[bool, bool] = False,
+        point: Point = None,
+    ) -> analysis.StabilityMap:
+        """Where the diagram is stable over two parameters. A range is (low, high) in `points` steps, or a list."""
+        from loopwright.analysis.maps import axis_of, stability_map
+
+        if x == y:
+            raise DiagramError(f"a map needs two different parameters, but is given '{x}' twice.")
+        subject, logs = self._subject(), log if isinstance(log, tuple) else (log, log)
+        across = axis_of(x, subject.parameter(x), x_range, points, logs[0])
+        up = axis_of(y, subject.parameter(y), y_range, points, logs[1])
+        return stability_map(_poles_at(subject, (x, y), point), across, up)
+
+    def critical(
+        self, parameter: str, between: Sequence[float] | None = None, *, point: Point = None
+    ) -> analysis.CriticalValues:
+        """Where stability changes along a parameter: the nearest value on each side, or all those `between` two."""
+        from loopwright.analysis.maps import critical_values
+
+        subject = self._subject()
+        return critical_values(
+            _poles_at(subject, (parameter,), point), parameter, subject.parameter(parameter), between
+        )
+
+    def _subject(self) -> Subject:
+        from loopwright.analysis.subject import Subject
+
+        return Subject(self)
+
+    def _linearized(self, point: Point) -> Linearization:
+        from loopwright.analysis.linearization import Linearization
+
+        return Linearization(self._subject(), point)
+
+
+def _poles_at(subject: Subject, names: Sequence[str], point: Point) -> Callable[..., analysis.Poles]:
+    """The rightmost poles as a function of the parameters. Only the design's own come with notes, which take time."""
+    from loopwright.analysis.linearization import Linearization
+
+    design = tuple(subject.parameter(name) for name in names)
+
+    def poles(*values: float) -> analysis.Poles:
+        tuned = subject.retuned(dict(zip(names, values, strict=True)))
+        return Linearization(tuned, point).poles(count=4, explained=values == design)
+
+    return poles
