@@ -1,0 +1,83 @@
+"""One axis of a spacecraft, rigid or flexible: torque in, attitude out."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from loopwright.analysis.modes import Modes
+from loopwright.blocks import Block, Model, Signal, Vector, param
+
+__all__ = ["FlexibleAxis", "RigidAxis"]
+
+
+class _Axis(Block):
+    initial_angle: float = param("attitude at the start", default=0.0, unit="rad")
+    initial_rate: float = param("angular rate at the start", default=0.0, unit="rad/s")
+
+    outputs = ("angle", "rate")
+    units: ClassVar = {"angle": "rad", "rate": "rad/s"}
+
+    def input_widths(self) -> dict[str, int]:
+        return {"torque": 1, "disturbance": 1}
+
+    def _turning(self, model: Model) -> tuple[Signal, Signal]:
+        """An angle and its rate, which is yet to be given its derivative."""
+        angle, rate = model.state(self.initial_angle, name="angle"), model.state(self.initial_rate, name="rate")
+        model.derivative(angle, rate)
+        return angle, rate
+
+
+class RigidAxis(_Axis):
+    """A rigid body on one axis: inertia·d²(angle)/dt² = torque + disturbance - viscous·rate - stiffness·angle."""
+
+    inertia: float = param("moment of inertia, in units consistent with the torque", above=0)
+    viscous: float = param("torque against each rad/s of rate", default=0.0)
+    stiffness: float = param("torque against each rad of angle, as of the gravity gradient", default=0.0)
+
+    def equations(self, model: Model, torque: Signal, disturbance: Signal | float = 0.0) -> tuple[Signal, Signal]:
+        angle, rate = self._turning(model)
+        model.derivative(rate, (torque + disturbance - rate * self.viscous - angle * self.stiffness) / self.inertia)
+        return angle, rate
+
+
+class FlexibleAxis(_Axis):
+    """One axis of a flexible craft: a rigid mode and any number of flexible ones, seen at the hub.
+
+    With g(s) = Σ gain/(s² + 2·damping·frequency·s + frequency²), the angle per torque/inertia is 1/s² + g(s) for
+    unconstrained modes (those of the free craft), and 1/(s²·(1 - s²·g(s))) for constrained modes (those with the hub
+    held still). The damping is that of the form given. The modes start at rest, and those of no gain are left out.
+    """
+
+    inertia: float = param("moment of inertia of the whole craft, in units consistent with the torque", above=0)
+    frequencies: Vector = param("natural frequency of each mode", unit="rad/s", above=0)
+    gains: Vector = param("gain of each mode; of a constrained mode, its share of the inertia")
+    damping: Vector = param("damping ratio of each mode, or one for all", default=0.0, at_least=0)
+    form: Literal["unconstrained", "constrained"] = param("which kind of modes these are", default="unconstrained")
+
+    def validate(self) -> None:
+        self.modes()
+
+    def modes(self) -> Modes:
+        return Modes(self.frequencies, self.gains, self.damping, constrained=self.form == "constrained")
+
+    def equations(self, model: Model, torque: Signal, disturbance: Signal | float = 0.0) -> tuple[Signal, Signal]:
+        modes, forcing = self.modes(), (torque + disturbance) / self.inertia
+        angle, rate = self._turning(model)
+        if not len(modes):
+            model.derivative(rate, forcing)
+            return angle, rate
+        bend = model.state(np.zeros(len(modes)), name="mode")
+        bend_rate = model.state(like=bend, name="mode_rate")
+        restoring = bend_rate * (2 * modes.damping * modes.frequencies) + bend * modes.frequencies**2
+        model.derivative(bend, bend_rate)
+        if modes.constrained:
+            # The appendages pull on what is left of the inertia, the hub, whose acceleration in turn bends them.
+            hub = (forcing + np.sum(restoring * modes.gains)) / (1 - modes.gains.sum())
+            model.derivative(bend_rate, -hub - restoring)
+            model.derivative(rate, hub)
+            return angle, rate
+        model.derivative(bend_rate, forcing - restoring)
+        model.derivative(rate, forcing)
+        return angle + np.sum(bend * modes.gains), rate + np.sum(bend_rate * modes.gains)
