@@ -5,14 +5,16 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from loopwright.graph.diagram import Diagram
+from loopwright.analyses import Analyses
 from loopwright.graph.files import PathLike
 
 if TYPE_CHECKING:
     import pydot
 
+    from loopwright.plots.units import Units
 
-class Pictures(Diagram):
+
+class Pictures(Analyses):
     """A diagram that can be drawn and reported on."""
 
     def render(self, path: PathLike, depth: int = 0) -> Path:
@@ -26,6 +28,15 @@ class Pictures(Diagram):
         from loopwright.graph.drawing import to_pydot
 
         return to_pydot(self, depth)
+
+    def report(self, path: PathLike, units: Units = ()) -> Path:
+        """Write one HTML page with the pictures, parameters, responses, margins, noise budget and checks.
+
+        Signals are shown in whichever of `units`, such as ["deg", "rpm"], fits them.
+        """
+        from loopwright.report import write_report
+
+        return write_report(self, path, units)
 
     def _repr_svg_(self) -> str:
         from loopwright.graph.drawing import to_svg

@@ -77,7 +77,7 @@ class Columns:
             way = 1 if self._spacing.precedes(start, end) else -1
         else:
             way = min(self.way[start], self.way[end])
-        return -way if self._choices.toggled("turn", chain.nodes[0], 8 if way > 0 else 4) else way
+        return -way if self._choices.toggled("turn", chain.nodes[0], 10 if way > 0 else 4) else way
 
     def _can_drop(self, chain: Chain) -> bool:
         if len(chain.nodes) > 1 or chain.exit is None:

@@ -80,7 +80,7 @@ def _branch_points(net: Net) -> dict[Cell, float]:
         for at, (before, cell, after) in enumerate(zip(path, path[1:], path[2:], strict=False), 1):
             distance[cell] = distance.get(path[0], 0) + at
             is_corner = before[0] != after[0] and before[1] != after[1]
-            prices[cell] = _ALONG_NET * distance[cell] - _BEND / 2 * is_corner + 2 * _NEAR_BLOCK * (after == path[-1])
+            prices[cell] = _ALONG_NET * distance[cell] - _BEND * is_corner + 2 * _NEAR_BLOCK * (after == path[-1])
     return prices
 
 

@@ -138,7 +138,8 @@ class Rows:
         else:
             lane.side = self._usual_side(lane, parent)
             is_feedback = lane.way < 0 and lane.side == BELOW and parent.parent is None
-            if self._choices.toggled("side", key, 16 if is_feedback else 1):
+            is_fold = any(chain.fold in lane.ties for chain in self._columns.chains) or not lane.ties
+            if not is_fold and self._choices.toggled("side", key, 16 if is_feedback else 1):
                 lane.side = -lane.side
         lane.parent = parent
         parent.children.append(lane)
@@ -252,7 +253,8 @@ class Rows:
             box = each.symbol.footprint.moved(each.x, each.y)
             is_thin = each.node.face.outline in (Outline.TERMINAL, Outline.TAG) and not each.pose.facing.value[1]
             boxes.append(box._replace(top=each.y - 2.5, bottom=each.y + 2.5) if is_thin else box)
-        for link in (*lane.links, *lane.ties):
+        within = [link for link in self._network.links if link.source in lane.nodes and link.target in lane.nodes]
+        for link in (*(link for link in within if link not in self._detours), *lane.ties):
             start = self._placed[link.source].outlet(link.outlet)
             pins = self._placed[link.target].inlets(link.inlet)
             end = pins[0] if len(pins) == 1 or link in lane.links else pins[1]

@@ -33,4 +33,26 @@ def render(
     Flat(opened)  # Raises the mistakes that the picture shows.
 
 
-COMMANDS = [render]
+def report(
+    diagram: DiagramName,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="F.html", help="The page to write; else DIAGRAM.html.")
+    ] = None,
+    units: Annotated[
+        list[str] | None,
+        typer.Option("--unit", metavar="UNIT", help="Show signals in this unit, such as deg, if it fits. Repeatable."),
+    ] = None,
+    sets: Sets = None,
+    scenario: Scenario = None,
+    plugins: Plugins = None,
+) -> None:
+    """Write one offline HTML page for a design review.
+
+    It has the diagram and its subsystems, parameters, responses, margins, noise budget and checks, as far as each
+    applies. A failed run or check is told of on the page; use `verify` to get an exit code for it.
+    """
+    opened = open_diagram(diagram, sets, scenario, plugins)
+    print(f"Wrote {opened.report(out or f'{Path(diagram).stem}.html', units or ())}", file=sys.stderr)
+
+
+COMMANDS = [render, report]

@@ -5,22 +5,19 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
 
 from loopwright.blocks.errors import DiagramError, suggest
-from loopwright.blocks.units import to_si
 from loopwright.plots.canvas import paint, plain
+from loopwright.plots.units import Scale, Units, check_units, scale_of
 from loopwright.solvers.result import Result, SignalInfo
 
 Panels = str | Sequence[str | Sequence[str]]
-Units = str | Sequence[str] | Mapping[str, str]
 
 _MOST_PANELS, _MOST_IN_PANEL, _MOST_IN_LEGEND, _MOST_EVENT_KINDS, _MOST_ELEMENTS = 12, 4, 12, 6, 64
 _BUCKETS = 2000
@@ -28,20 +25,6 @@ _BUCKETS = 2000
 _ALIKE = 8
 """Signals of one unit share a panel if their peaks are within this ratio."""
 _DASHES = ("-", "--", ":", "-.")
-
-
-class _Scale(NamedTuple):
-    """From the numbers as they were recorded to those in `unit`."""
-
-    unit: str
-    factor: float = 1.0
-    offset: float = 0.0
-
-    def __call__(self, values: Any) -> Any:
-        return values * self.factor + self.offset
-
-    def titled(self, name: str) -> str:
-        return plain(f"{name} ({self.unit})" if self.unit and name else name or self.unit)
 
 
 @paint.register
@@ -59,7 +42,7 @@ def _several_runs(
     events: bool = True,
     title: str | None = None,
 ) -> None:
-    """Each of `signals` is a panel: a name, or a list of names. `units` are by signal, or else used wherever they fit."""
+    """Each of `signals` is a panel: a name, or a list of names. `during` is a span of time, in seconds."""
     if not runs or not all(isinstance(run, Result) for run in runs.values()):
         raise DiagramError("to overlay runs, give a dictionary of results by label, as in {'late': result}.")
     if during is not None and not during[0] < during[1]:
@@ -132,7 +115,7 @@ def _panels(runs: dict[str, Result], signals: Panels | None) -> list[list[str]]:
 
 
 def _grouped(run: Result) -> list[list[str]]:
-    """A panel for each signal, except that scalars of one unit and of like size, such as a command and its response, share."""
+    """A panel for each signal, but one for scalars of one unit and like size, such as a command and its response."""
     peaks = {name: np.abs(run[name]).max(initial=0) for name in run}
 
     def is_like(name: str, other: str) -> bool:
@@ -150,35 +133,17 @@ def _grouped(run: Result) -> list[list[str]]:
     return panels
 
 
-def _scales(runs: dict[str, Result], panels: list[list[str]], units: Units) -> dict[str, _Scale]:
+def _scales(runs: dict[str, Result], panels: list[list[str]], units: Units) -> dict[str, Scale]:
+    check_units(units)
     recorded = {name: _info(runs, name).unit for names in panels for name in names} | {"t": "s"}
-    scales = {name: _Scale(unit) for name, unit in recorded.items()}
-    if isinstance(units, Mapping):
-        for name, unit in units.items():
-            if name not in recorded:
-                raise DiagramError(f"'{name}' is given a unit, but is not plotted.{suggest(name, recorded, 'signals')}")
-            try:
-                scales[name] = _conversion(recorded[name], unit)
-            except DiagramError as error:
-                raise error.within(f"the unit of '{name}': ") from None
-        return scales
-    for unit in [units] if isinstance(units, str) else units:
-        to_si(1.0, unit, unit)  # Refuses what is no unit at all.
-        for name in (name for name in recorded if recorded[name]):
-            with suppress(DiagramError):
-                scales[name] = _conversion(recorded[name], unit)
-    return scales
-
-
-def _conversion(recorded: str, wanted: str) -> _Scale:
-    """A signal with no unit of its own is taken to be in SI."""
-    origin, step = to_si(0.0, wanted, wanted), to_si(1.0, wanted, wanted) - to_si(0.0, wanted, wanted)
-    zero, one = (((to_si(each, recorded, wanted) if recorded else each) - origin) / step for each in (0.0, 1.0))
-    return _Scale(wanted, one - zero, zero)
+    for name in units if isinstance(units, Mapping) else ():
+        if name not in recorded:
+            _holders(runs, name)
+    return {name: scale_of(name, unit, units) for name, unit in recorded.items()}
 
 
 def _draw_panel(
-    axes: Axes, runs: dict[str, Result], names: list[str], scales: dict[str, _Scale], during: tuple[float, float] | None
+    axes: Axes, runs: dict[str, Result], names: list[str], scales: dict[str, Scale], during: tuple[float, float] | None
 ) -> None:
     """Colour tells runs apart if there are several, and dashes then tell the signals."""
     infos = {name: _info(runs, name) for name in names}
@@ -192,10 +157,13 @@ def _draw_panel(
             t, values = _curve(run, name, element, during)
             look: dict[str, Any] = {"color": f"C{number}"}
             if len(runs) > 1:
-                look = {"color": f"C{list(runs).index(label)}", "linestyle": _DASHES[number % len(_DASHES)]}
+                # Earlier runs are wider, so that they still show where a later one is the same.
+                order = list(runs).index(label)
+                look = {"color": f"C{order}", "linewidth": 2 - order / (len(runs) - 1)}
+                look["linestyle"] = _DASHES[number % len(_DASHES)]
             look |= {"drawstyle": "steps-post" if infos[name].held else "default", "marker": "." * (len(t) == 1)}
             (line,) = axes.plot(scales["t"](t), scales[name](values), **look)
-            if len(runs) > 1 and number == 0:
+            if len(runs) > 1 and number == 0 and axes.get_subplotspec().is_first_row():
                 legend[plain(str(label))] = line
         if len(curves) > 1:
             legend[words] = line if len(runs) == 1 else Line2D([], [], color="0.3", linestyle=look["linestyle"])
@@ -204,15 +172,17 @@ def _draw_panel(
     )
     axes.set_title(plain(heading), loc="left", fontsize="medium", pad=4)
     axes.set(ylabel=scales[names[0]].titled("") if one_unit else "", xmargin=0)
-    axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+    axes.yaxis.set_major_formatter(lambda value, _: _tick(value, axes))
     if 0 < len(legend) <= _MOST_IN_LEGEND:
         place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "borderaxespad": 0.2}
         axes.legend(list(legend.values()), list(legend), ncols=1 + (len(legend) > 7), **place)
 
 
-def _tick(value: float, position: int) -> str:
+def _tick(value: float, axes: Axes) -> str:
     """Each tick in full, since a common factor or offset in a corner is easily overlooked."""
-    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.10g}").replace("-", "−")
+    low, high = axes.get_ylim()
+    value = 0 if abs(value) < 1e-9 * abs(high - low) else value
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.13g}").replace("-", "−")
 
 
 def _curve(run: Result, name: str, element: int, during: tuple[float, float] | None) -> tuple[np.ndarray, np.ndarray]:
@@ -233,7 +203,7 @@ def _happenings(runs: dict[str, Result]) -> dict[str, dict[int, list[float]]]:
     return {kind: times for kind, times in kinds.items() if kind in kept}
 
 
-def _draw_events(axes: Axes, happenings: dict[str, dict[int, list[float]]], time: _Scale) -> None:
+def _draw_events(axes: Axes, happenings: dict[str, dict[int, list[float]]], time: Scale) -> None:
     for row, by_run in enumerate(happenings.values()):
         for number, listed in by_run.items():
             times = np.array(listed)

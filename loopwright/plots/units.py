@@ -1,0 +1,59 @@
+"""Showing signals in other units than those that they were recorded in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.units import to_si
+from loopwright.plots.canvas import plain
+
+Units = str | Sequence[str] | Mapping[str, str]
+"""Units by signal, with `t` for the time; or just units, each used for every signal that it fits."""
+
+
+class Scale(NamedTuple):
+    """From the numbers as they were recorded to those in `unit`."""
+
+    unit: str
+    factor: float = 1.0
+    offset: float = 0.0
+
+    def __call__(self, values: Any) -> Any:
+        return values * self.factor + self.offset
+
+    def titled(self, name: str) -> str:
+        return plain(f"{name} ({self.unit})" if self.unit and name else name or self.unit)
+
+
+def check_units(units: Units) -> None:
+    """Refuse what is no unit at all, which would otherwise just fit nothing."""
+    for unit in _listed(units):
+        to_si(1.0, unit, unit)
+
+
+def scale_of(signal: str, recorded: str, units: Units) -> Scale:
+    """How to show a signal that was recorded in a unit, or in none."""
+    if isinstance(units, Mapping):
+        try:
+            return _conversion(recorded, units[signal]) if signal in units else Scale(recorded)
+        except DiagramError as error:
+            raise error.within(f"the unit of '{signal}': ") from None
+    for unit in _listed(units) if recorded else ():
+        with suppress(DiagramError):
+            return _conversion(recorded, unit)
+    return Scale(recorded)
+
+
+def _listed(units: Units) -> list[str]:
+    return [units] if isinstance(units, str) else list(units.values() if isinstance(units, Mapping) else units)
+
+
+def _conversion(recorded: str, wanted: str) -> Scale:
+    """A signal with no unit of its own is taken to be in SI."""
+    origin = to_si(0.0, wanted, wanted)
+    step = to_si(1.0, wanted, wanted) - origin
+    zero, one = (((to_si(each, recorded, wanted) if recorded else each) - origin) / step for each in (0.0, 1.0))
+    return Scale(wanted, one - zero, zero)
