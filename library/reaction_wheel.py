@@ -1,0 +1,127 @@
+"""The reaction wheel. With its defaults it is ideal and linear; each flaw adds states and events only when set."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.functions import clip, sign, where
+from loopwright.blocks.integrator import at_limit
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import Vector, param
+from loopwright.blocks.signal import Signal
+
+__all__ = ["ReactionWheel"]
+
+
+class ReactionWheel(Block):
+    """A reaction wheel: torque = sat(gain·command + speed_feedback·h) + h/time_constant + friction, dh/dt = -torque.
+
+    The command and the output `torque` are torques on the spacecraft, and `momentum` is the wheel's own, h. So a
+    positive command turns the spacecraft forward and spins the wheel backward. A list for any parameter, or a vector
+    command, makes several wheels. Use any consistent units. There is a `speed` output if `inertia` is given.
+
+    For a voltage drive, `gain` is the torque constant over the resistance, and `back_emf` takes its share of the
+    command. Where `enabled` is 0 the motor is off and the wheel coasts. Wire `body_rate`, the spacecraft's rate about
+    the wheel's axis, if it is not negligible beside the wheel's: speed and friction are then relative to the body.
+    """
+
+    inertia: Vector | None = param("moment of inertia of the rotor about its axis", default=None, above=0)
+    gain: Vector = param("motor torque for each unit of command, such as a volt", default=1.0)
+    back_emf: Vector = param("command lost for each rad/s of speed, in a voltage drive", default=0.0, at_least=0)
+    speed_feedback: Vector = param("motor torque fed back for each unit of momentum", default=0.0, unit="1/s")
+    max_torque: Vector = param("greatest motor torque", default=math.inf, at_least=0, infinite=True)
+    max_speed: Vector = param("speed that is never passed", default=math.inf, unit="rad/s", above=0, infinite=True)
+    max_momentum: Vector = param("momentum that is never passed", default=math.inf, above=0, infinite=True)
+    time_constant: Vector = param("time constant of viscous drag", default=math.inf, unit="s", above=0, infinite=True)
+    coulomb: Vector = param("dry friction while the wheel turns", default=0.0, at_least=0)
+    breakaway: Vector | None = param("stiction to overcome from rest; `coulomb` if not given", default=None)
+    cogging: Vector = param("amplitude of the cogging torque", default=0.0)
+    cogging_cycles: Vector = param("cycles of cogging in one turn", default=1.0, above=0)
+    initial_momentum: Vector = param("momentum at the start", default=0.0)
+    initial_speed: Vector = param("speed at the start, in place of the momentum", default=0.0, unit="rad/s")
+
+    units: ClassVar[dict[str, str]] = {"speed": "rad/s"}
+
+    def output_ports(self) -> Sequence[str]:
+        return ("torque", "momentum") if self.inertia is None else ("torque", "momentum", "speed")
+
+    def validate(self) -> None:
+        sizes = {name: value.size for name, value in self._lists().items() if value.size > 1}
+        if len(set(sizes.values())) > 1:
+            counts = ", ".join(f"'{name}' has {size}" for name, size in sizes.items())
+            raise DiagramError(f"unequal widths: give one value, or one for each wheel, but {counts}.")
+        for name, off in {"back_emf": 0, "max_speed": math.inf, "cogging": 0, "initial_speed": 0}.items():
+            if self.inertia is None and (getattr(self, name) != off).any():
+                raise DiagramError(f"'{name}' needs the wheel's 'inertia', to turn its momentum into a speed.")
+        if self.initial_speed.any() and self.initial_momentum.any():
+            raise DiagramError("give 'initial_speed' or 'initial_momentum', not both.")
+        if (abs(self._start) > self._limit).any():
+            raise DiagramError("the wheel starts beyond its 'max_speed' or 'max_momentum'.")
+        if (self._stiction < self.coulomb).any():
+            raise DiagramError("'breakaway' must not be below 'coulomb'.")
+
+    def equations(
+        self, model: Model, command: Signal, enabled: Signal | None = None, body_rate: Signal | None = None
+    ) -> dict[str, Signal]:
+        if body_rate is not None and self.inertia is None:
+            raise DiagramError("the input 'body_rate' needs the wheel's 'inertia'.")
+        widest = max(each.size for each in (command, enabled, body_rate, *self._lists().values()) if each is not None)
+        momentum = model.state(self._start, like=model.signal([0] * widest), name="momentum")
+        at_rest = model.signal(0) if body_rate is None else body_rate * self._inertia
+        relative = momentum - at_rest
+        speed = relative / self._inertia
+
+        demand = (command + speed * self.back_emf) * self.gain + relative * self.speed_feedback
+        motor = clip(demand, -self.max_torque, self.max_torque)
+        torque = (motor if enabled is None else motor * enabled) + relative * (1 / self.time_constant)
+        if self.cogging.any():
+            angle = model.state(like=momentum, name="angle")
+            model.derivative(angle, speed)
+            torque = torque + np.sin(angle * self.cogging_cycles) * self.cogging
+        if self._stiction.any():
+            holding = model.signal(0) if body_rate is None else -model.slope(at_rest)
+            torque = self._with_dry_friction(model, momentum, at_rest, torque, holding)
+        torque = where(at_limit(model, momentum, -torque, -self._limit, self._limit, "speed "), 0, torque)
+        model.derivative(momentum, -torque)
+        return {"torque": torque, "momentum": momentum} | ({} if self.inertia is None else {"speed": speed})
+
+    def _with_dry_friction(
+        self, model: Model, momentum: Signal, at_rest: Signal, torque: Signal, holding: Signal
+    ) -> Signal:
+        """The torque on the body. A stuck wheel gives only `holding`, which keeps it turning with the body."""
+        way, fresh = model.memory(1, like=momentum, name="way"), model.memory(1, name="fresh")
+        push = holding - torque
+        model.whenever(fresh, {fresh: 0, way: sign(momentum - at_rest)})
+        halted = way * (momentum - at_rest) < 0
+        reverses = halted & model.now(-way * push > self._stiction)
+        model.whenever(reverses, {momentum: at_rest, way: -way}, "reverses")
+        model.whenever(halted, {momentum: at_rest, way: 0}, "sticks")
+        for side in (1, -1):
+            pulled = where(way, -1, side * push - self._stiction) > 0
+            model.whenever(pulled, {momentum: at_rest, way: side}, "breaks away")
+        return where(way, torque + way * self.coulomb, holding)
+
+    def _lists(self) -> dict[str, np.ndarray]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    @property
+    def _inertia(self) -> np.ndarray:
+        return np.ones(1) if self.inertia is None else self.inertia
+
+    @property
+    def _start(self) -> np.ndarray:
+        return np.asarray(self.initial_momentum + self.initial_speed * self._inertia)
+
+    @property
+    def _limit(self) -> np.ndarray:
+        return np.asarray(np.minimum(self.max_momentum, self.max_speed * self._inertia))
+
+    @property
+    def _stiction(self) -> np.ndarray:
+        return self.coulomb if self.breakaway is None else self.breakaway
