@@ -32,11 +32,11 @@ from loopwright.analysis.loop import ErrorConstants, Loop
 from loopwright.analysis.maps import CriticalValues, StabilityMap
 from loopwright.analysis.margins import GainMargin, Margins, PhaseMargin
 from loopwright.analysis.modes import Modes
+from loopwright.analysis.operating_point import OperatingPoint
 from loopwright.analysis.poles import Pole, Poles
 from loopwright.analysis.response import FrequencyResponse
 from loopwright.analysis.root_locus import RootLocus
 from loopwright.analysis.step_metrics import StepMetrics, step_metrics
-from loopwright.analysis.trim import OperatingPoint
 
 __all__ = [
     "Covariance",

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 
-from loopwright.analysis.tangent import Tangent
+from loopwright.analysis.tangent import Gradient, Tangent
 from loopwright.blocks import PID, Integrator, StickSlip
 from loopwright.blocks.errors import listed
 from loopwright.graph.ordering import reachable
@@ -20,7 +21,7 @@ class Caveats:
 
     def __init__(self, tangent: Tangent) -> None:
         self.tangent, self.structure, self.graph = tangent, tangent.structure, tangent.graph
-        self.values, self.parts = tangent.snapshot.values, tangent.snapshot.flat.parts
+        self.values, self.parts = tangent.point.values, tangent.point.flat.parts
         self.relevant = self.structure.looped
         if tangent.inputs and not tangent.ports.returning:
             starts = [node for node, _ in tangent.inputs]
@@ -44,31 +45,44 @@ class Caveats:
 
     def blocked(self) -> list[str]:
         """The blocks whose inputs can affect an output, but do not for small signals here."""
-        outputs = defaultdict(list)
+        outputs: dict[str, list[int]] = defaultdict(list)
         for path, part in self.parts.items():
             for port in part.tape.outputs:
                 outputs[path] += [wire for wire in self.tangent.equations.wires[path, port] if wire in self.relevant]
         names = []
         for path, wires in outputs.items():
-            cones = [self._cone(wire, self._passing) for wire in wires]
-            deaf = [(wire, cone) for wire, cone in zip(wires, cones, strict=True) if not self._hears(wire, cone)]
-            deaf = [(wire, cone) for wire, cone in deaf if self._hears(wire, self._cone(wire, self.structure.causes))]
-            switched = any(self.graph.op[node] == "select" for _, cone in deaf for node in cone)
+            deaf = [
+                wire
+                for wire in wires
+                if not self._hears(wire, self._passing) and self._hears(wire, self.structure.causes)
+            ]
+            # One element of many may have no slope by symmetry alone, as the scalar part of a quaternion has none.
+            switched = any(self.graph.op[node] == "select" for wire in deaf for node in self._cone(wire, self._active))
             if deaf and (switched or len(deaf) == len(wires)):
                 names.append(path)
         return names
 
-    def _passing(self, node: int) -> list[int]:
-        sources = self.structure.sources
-        return [sources[node]] if node in sources else [operand for operand, _ in self.tangent.slopes.of(node)]
+    @cached_property
+    def _local(self) -> list[Gradient]:
+        """Each node's gradient by the ports and variables that are nearest to it."""
+        leaves = self.structure.ports | self.tangent.variables.keys()
+        gradients: list[Gradient] = [{}] * len(self.graph)
+        for node in self.tangent.slopes.order:
+            gradients[node] = {node: 1.0} if node in leaves else self.tangent.slopes.chained(node, gradients)
+        return gradients
+
+    def _passing(self, leaf: int) -> Iterable[int]:
+        return self._local[self.structure.sources[leaf] if leaf in self.structure.sources else self.graph.args[leaf][0]]
+
+    def _active(self, node: int) -> Iterable[int]:
+        return [self.structure.sources[node]] if node in self.structure.sources else self.tangent.slopes.operands(node)
 
     def _cone(self, output: int, causes: Callable[[int], Iterable[int]]) -> set[int]:
         """What an output is made from, as far back as its block's inputs."""
         return reachable(causes(output), lambda node: () if node in self.structure.ports else causes(node))
 
-    def _hears(self, output: int, cone: set[int]) -> bool:
-        inputs = (node for node in cone if node in self.structure.ports and node != output)
-        return any(node in self.relevant for node in inputs)
+    def _hears(self, output: int, causes: Callable[[int], Iterable[int]]) -> bool:
+        return not self.relevant.isdisjoint((self._cone(output, causes) & self.structure.ports) - {output})
 
     def _cornered(self) -> Iterator[int]:
         graph, gradients = self.graph, self.tangent.gradients
@@ -84,7 +98,8 @@ class Caveats:
         """The operations whose slopes are changing."""
         graph, gradients = self.graph, self.tangent.gradients
         changing = self.structure.timed if self._is_steady() else self.structure.moving
-        for node in graph.nodes(PARTIALS.keys() - {"wire", "add", "sub", "neg"}):
+        active = reachable([*self.structure.sources, *self.tangent.ports.outputs.values()], self._active)
+        for node in active.intersection(graph.nodes(PARTIALS.keys() - {"wire", "add", "sub", "neg"})):
             op, args = graph.op[node], graph.args[node]
             if op == "mul":
                 drifts = any(gradients[a] and b in changing for a, b in (args, args[::-1]))
@@ -97,10 +112,9 @@ class Caveats:
         """Whether each variable's drive is nothing beside the terms that make it up."""
         nodes = list(self.tangent.variables)
         for node, source in self.structure.sources.items():
-            unrest = self.values[source] - (0.0 if self.graph.op[node] == "state" else self.values[node])
             slopes = self.tangent.gradients[source].items()
             size = sum(abs(slope * self.values[nodes[column]]) for column, slope in slopes if column < len(nodes))
-            if abs(unrest) > 1e-5 * size + 1e-9:
+            if abs(self.structure.unrest(node, self.tangent.point)) > 1e-5 * size + 1e-9:
                 return False
         return True
 

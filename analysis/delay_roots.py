@@ -7,6 +7,7 @@ Approximants that are exact within that bound place them all; Newton's method on
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -93,16 +94,25 @@ def _chain_root(loop: System, gain: float, frequency: float) -> Complexes:
 def _polished(loop: System, seeds: Complexes, trusted: float) -> Complexes:
     """The distinct roots that the seeds lead to. A trusted seed stands where Newton's method stalls or has no work."""
     found, settled = _newton(loop, seeds)
+    far_left = seeds.real * loop.delays.max() < -10
+    settled[far_left] &= _is_sharp(loop, found[far_left])
     roots: list[complex] = []
     for index in np.argsort(np.abs(seeds) > trusted, kind="stable"):
         seed, root = seeds[index], complex(found[index].real, abs(found[index].imag))
         root = complex(*(part if abs(part) > 1e-13 * abs(root) else 0.0 for part in (root.real, root.imag)))
-        if abs(seed) <= trusted:
+        if abs(seed) <= trusted and not far_left[index]:
             improved = settled[index] and seed.real != 0 and abs(root - seed) < 1e-3 * abs(seed)
             roots.append(root if improved and bool(root.imag) == bool(seed.imag) else seed)
         elif settled[index] and all(abs(root - other) > 1e-7 * abs(root) + 1e-9 * trusted for other in roots):
             roots.append(root)
     return np.array(roots, dtype=complex)
+
+
+def _is_sharp(loop: System, roots: Complexes) -> np.ndarray:
+    """Whether each root stays put when the entries are jostled. Delays that cancel leave false ones by rounding."""
+    jostle = 1 + 1e-13 * np.cos(np.arange(loop.matrix.size) ** 2.0).reshape(loop.matrix.shape)
+    moved, settled = _newton(replace(loop, matrix=loop.matrix * jostle), roots)
+    return settled & (np.abs(moved - roots) < 1e-7 * np.abs(moved))
 
 
 def _newton(loop: System, seeds: Complexes) -> tuple[Complexes, np.ndarray]:

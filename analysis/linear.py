@@ -157,7 +157,7 @@ class LinearModel(Printed):
                     "the delays are not simply in series, so zeros may be without end. Use pade() first."
                 )
             system = instant
-        return np.sort_complex(spectrum.zeros(system))
+        return np.sort(spectrum.zeros(system))
 
     def dc_gain(self, input: str | None = None, output: str | None = None) -> float:
         """The gain at zero frequency, which is infinite behind an integrator."""

@@ -14,17 +14,19 @@ from loopwright.analysis.caveats import Caveats
 from loopwright.analysis.covariance import Covariance, covariance_of
 from loopwright.analysis.linear import LinearModel
 from loopwright.analysis.loop import Loop
+from loopwright.analysis.operating_point import OperatingPoint
 from loopwright.analysis.poles import Poles, closed_loop_poles, poles_of
 from loopwright.analysis.sampling import invariant
-from loopwright.analysis.snapshot import Snapshot
 from loopwright.analysis.subject import Names, Subject
 from loopwright.analysis.system import Kind, System, reached
 from loopwright.analysis.tangent import Ports, Tangent
-from loopwright.analysis.trim import OperatingPoint, at_rest, trim
+from loopwright.analysis.trim import trim
 from loopwright.blocks.errors import DiagramError, listed, suggest
 from loopwright.graph.yaml_reader import places_in
+from loopwright.solvers.point import Point
+from loopwright.solvers.simulation import paused
 
-Point = OperatingPoint | float | Literal["trim"] | None
+Where = OperatingPoint | float | Literal["trim"] | None
 """Where to linearise: the initial state, the nearest equilibrium, a given one, or the state of a run at a time."""
 
 SETTINGS = ("at", "point")
@@ -32,7 +34,7 @@ SETTINGS = ("at", "point")
 
 
 class Linearization:
-    def __init__(self, subject: Subject, point: Point = None) -> None:
+    def __init__(self, subject: Subject, point: Where = None) -> None:
         self.settings = subject.flat.diagram.analysis
         for key in self.settings.keys() - SETTINGS:
             mend = suggest(key, SETTINGS, "keys")
@@ -42,41 +44,38 @@ class Linearization:
         self.subject = subject.retuned(point.parameters) if isinstance(point, OperatingPoint) else subject
         self.notes: tuple[str, ...] = ()
         if point is None:
-            self.snapshot = self._at_the_start()
+            self.point = self._at_the_start()
         elif isinstance(point, OperatingPoint):
-            self.snapshot = at_rest(self.subject, point._variables, point.time)
+            self.point = self.subject.point(point.time, point._variables, point._variables)
         elif isinstance(point, Real) and not isinstance(point, bool) and math.isfinite(point):
-            self.snapshot = self._simulated(float(point))
+            self.point = self._simulated(float(point))
         else:
             raise DiagramError(f"the operating point is a time in seconds, 'trim' or what trim() gave, not {point!r}.")
 
-    def _at_the_start(self) -> Snapshot:
+    def _at_the_start(self) -> Point:
         """After the first instant's ticks, unless they drive a loop into a limit: a step at t = 0 often does."""
-        after = self.subject.snapshot()
-        after.tick()
-        if blocked := Caveats(Tangent(after.settle(), Ports())).blocked():
-            before = self.subject.snapshot().settle()
-            if set(Caveats(Tangent(before, Ports())).blocked()) < set(blocked):
+        after = self.subject.started().point()
+        if blocked := self._blocked(after):
+            before = self.subject.before_the_start()
+            if (still := self._blocked(before)) < blocked:
                 self.notes = (
-                    f"What happens at t = {after.time:g} saturates {listed(blocked)}. This is the model of the instant "
-                    f"before; linearise at the simulated time {after.time:g} for the saturated one.",
+                    f"What happens at t = {after.t:g} saturates {listed(sorted(blocked - still))}. This is the model "
+                    f"of the instant before; linearise at the simulated time {after.t:g} for the saturated one.",
                 )
                 return before
         return after
 
-    def _simulated(self, time: float) -> Snapshot:
-        from loopwright.solvers.simulation import Simulation, paused
+    def _blocked(self, point: Point) -> set[str]:
+        return set(Caveats(Tangent(self.subject.structure, point, Ports())).blocked())
 
-        end = paused(Simulation(self.subject.flat.diagram), {}, time).point()
-        if end.t < time:
-            self.notes = (f"The run stopped itself at t = {end.t:g}, so the model is of that time.",)
-        snapshot = self.subject.snapshot(end.t)
-        snapshot.memory[:] = end.memory[: len(snapshot.memory)]
-        snapshot.evaluate()
-        return snapshot
+    def _simulated(self, time: float) -> Point:
+        point = paused(self.subject.simulation, self.subject.values, time).point()
+        if point.t < time:
+            self.notes = (f"The run stopped itself at t = {point.t:g}, so the model is of that time.",)
+        return point
 
     def _system(self, ports: Ports, explained: bool = True) -> System:
-        tangent = Tangent(self.snapshot, ports)
+        tangent = Tangent(self.subject.structure, self.point, ports)
         return tangent.system().noting(*self.notes, *(Caveats(tangent).notes() if explained else ()))
 
     def model(self, inputs: Names = (), outputs: Names = (), opened: Names = ()) -> LinearModel:
@@ -117,7 +116,7 @@ class Linearization:
         return poles
 
     def covariance(self, signals: Names, stop: float | None = None) -> Covariance:
-        if not self.snapshot.equations.noises:
+        if not self.point.equations.noises:
             raise DiagramError("this diagram has no noise. Add a block such as {type: noise, std: 1, period: 0.1}.")
         if not (outputs := self.subject.wires(signals)):
             raise DiagramError("name one or more signals for the covariance.")

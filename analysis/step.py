@@ -11,7 +11,6 @@ from loopwright.blocks import Step
 from loopwright.blocks.errors import AnalysisError, DiagramError, listed, suggest
 from loopwright.graph.diagram import Diagram
 from loopwright.solvers.settings import read_settings
-from loopwright.solvers.simulation import Simulation
 
 _ROWS = 20_000
 _TIME_CONSTANTS = 14  # The slowest mode has then fallen to a millionth.
@@ -25,7 +24,7 @@ def step_response(
     output = subject.wire(output)[0]
     if not isinstance(subject.flat.root.members[name].block, Step):
         diagram = diagram.copy()
-        diagram.graph.nodes[name]["block"] = Step(time=subject.snapshot().time)
+        diagram.graph.nodes[name]["block"] = Step(time=read_settings(subject.flat, {})[0].start)
         subject = Subject(diagram)
     step = subject.flat.root.members[name].block
     assert isinstance(step, Step)
@@ -35,9 +34,9 @@ def step_response(
     if end <= begin:
         raise DiagramError(f"the run stops at t = {end:g}, before the step of '{name}' acts. Give a later stop time.")
     every = float(f"{(end - settings.start) / _ROWS:.1g}")
-    result = Simulation(diagram).run(end, every=every, record=[output])
+    result = subject.simulation.run(end, every=every, record=[output])
     # A step at the very start has no row before it, and a feedthrough would hide where the response began.
-    initial = subject.snapshot().settle().values[subject.wire(output)[1]] if begin == settings.start else None
+    initial = subject.before_the_start().values[subject.wire(output)[1]] if begin == settings.start else None
     if target is None and np.size(step.final) == 1:
         target = float(np.ravel(step.final)[0])
     return step_metrics(result.t, result[output], target=target, start=begin, initial=initial, band=band)
@@ -60,10 +59,11 @@ def _source(subject: Subject, name: str | None) -> str:
 
 
 def _time_to_settle(subject: Subject) -> float:
-    poles = Linearization(subject).poles()
+    linearized = Linearization(subject)
+    poles = linearized.poles()
     if not poles.stable or poles.rightmost is None or not np.isfinite(poles.rightmost.s):
         raise AnalysisError(
             f"the poles ({poles.summary}) do not tell how long a step takes to settle. Give a stop time."
         )
-    delays = sum(subject.snapshot().memory[channel.time] for channel in subject.structure.equations.channels)
+    delays = sum(linearized.point.memory[channel.time] for channel in subject.structure.equations.channels)
     return float(f"{_TIME_CONSTANTS / -poles.rightmost.s.real + delays:.2g}")

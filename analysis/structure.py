@@ -2,37 +2,54 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from loopwright.graph.flat import Flat
 from loopwright.graph.ordering import components, reachable
-from loopwright.solvers.linking import link
+from loopwright.solvers.equations import Equations
+from loopwright.solvers.point import Point
 
 
 class Structure:
     """Worked out once for a form of the diagram, and shared by every set of parameters that keeps the form."""
 
-    def __init__(self, flat: Flat) -> None:
-        self.equations = equations = link(flat)
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
         self.graph = graph = equations.graph
-        self.samples = [node for node in graph.nodes(["sample"]) if graph.op[graph.args[node][2]] == "memory"]
-        held = {graph.args[node][2] for node in self.samples}
-        self.updates = [
-            update
-            for update in equations.updates
-            if equations.clocks[update.clock].periodic and update.target not in held
-        ]
-        """The periodic updates of memories, other than those that only keep a sample."""
         self.clock_of = {clock.firing: clock for clock in equations.clocks}
+        samples = (node for node in graph.nodes(["sample"]) if self.clock_of[graph.args[node][0]].periodic)
+        self.samples = {graph.args[node][2]: node for node in samples if graph.op[graph.args[node][2]] == "memory"}
+        """For each memory that keeps a periodic sample, the node by which it is read."""
+        self.updates = [update for update in equations.updates if equations.clocks[update.clock].periodic]
         self.sources = equations.derivatives | {each.node: each.source for each in equations.channels}
         self.sources |= {update.target: update.value for update in self.updates}
-        """For each state, delayed signal and sampled memory, the node that drives it."""
-        self.names = {each.node: each.name for each in (*equations.states, *equations.memories, *equations.guesses)}
+        self.sources |= {held: graph.args[node][1] for held, node in self.samples.items()}
+        """For each state, delayed signal and periodically updated memory, the node that drives it."""
+        self.names = {each.node: each.name for each in (*equations.states, *equations.memories)}
         self.names |= self._channel_names()
-        self.states = {self.names[node]: node for node in self.sources if graph.op[node] != "delayed"}
-        """The continuous states and the sampled memories, by name."""
+        self.unknowns = {self.names[node]: node for node in self.sources}
+        self.states = {
+            name: node
+            for name, node in self.unknowns.items()
+            if graph.op[node] != "delayed" and node not in self.samples
+        }
+        """The variables that a user would call states, by name."""
+
+    def unrest(self, variable: int, point: Point) -> float:
+        """A state's derivative, or else how far a variable is from the value that it is about to take."""
+        return point.values[self.sources[variable]] - point.values[variable] * (self.graph.op[variable] != "state")
+
+    @cached_property
+    def lifted_limits(self) -> dict[int, float]:
+        """Values for the numbers that are limits, and the memories of being at one, with which every signal passes."""
+        graph = self.graph
+        tests = (node for node in graph.nodes(["gt"]) if graph.data[node] and graph.data[node][1].endswith("limit"))
+        bounds = (pair for node in tests for pair in zip(graph.args[node], (-math.inf, math.inf), strict=True))
+        rules = (rule for rule in self.equations.rules if rule.text and rule.text.endswith("limit"))
+        sides = {target: 0.0 for rule in rules for target, _ in rule.changes if graph.op[target] == "memory"}
+        return sides | {bound: beyond for bound, beyond in bounds if graph.op[bound] == "number"}
 
     def _channel_names(self) -> dict[int, str]:
         owners = {channel.node: self.graph.owner[channel.node] for channel in self.equations.channels}

@@ -1,49 +1,84 @@
-"""A diagram made ready for analysis: flattened, linked, and addressed by the names of its signals and parameters."""
+"""A diagram made ready for analysis: compiled, and addressed by the names of its signals and parameters."""
 
 from __future__ import annotations
 
 import copy
 import math
 from collections.abc import Iterable, Mapping
+from functools import cache
 from numbers import Real
 from typing import Any
 
-from loopwright.analysis.snapshot import Snapshot
 from loopwright.analysis.structure import Structure
 from loopwright.blocks.block import check_parameter, declared
 from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.blocks.formulas import name_key
 from loopwright.blocks.values import Context, evaluate
 from loopwright.graph.diagram import Diagram
-from loopwright.graph.flat import Flat
+from loopwright.solvers.point import Point
+from loopwright.solvers.runner import Runner
+from loopwright.solvers.settings import read_settings
+from loopwright.solvers.simulation import Simulation, tuned
 
 Names = str | Iterable[str]
 
 
 class Subject:
+    """The solver itself settles switches, events and algebraic loops, so analysis and simulation cannot disagree."""
+
     def __init__(self, diagram: Diagram) -> None:
-        self.flat = Flat(diagram)
-        self.structure = Structure(self.flat)
+        self.simulation = Simulation(diagram)
+        self._structure_of = cache(lambda program: Structure(program.equations))
+        self._tune({})
+
+    def _tune(self, values: Mapping[str, Any]) -> None:
+        self.values = values
+        self.flat, self._program = tuned(self.simulation, values)
+        self.structure: Structure = self._structure_of(self._program)
 
     def retuned(self, values: Mapping[str, Any]) -> Subject:
         """The same diagram with other parameters, at little cost while its form stays the same."""
         if not values:
             return self
         twin = copy.copy(self)
-        twin.flat = self.flat.retuned(values)
-        if not twin.flat.has_form_of(self.flat):
-            twin.structure = Structure(twin.flat)
+        twin._tune({**self.values, **values})
         return twin
 
-    def snapshot(self, time: float | None = None) -> Snapshot:
-        """The initial values, at the start of the run or at `time`, before anything has happened there."""
-        if time is None:
-            time = float(evaluate(self.flat.diagram.simulation.get("start", 0.0), self.flat.root.scope, "s"))
-        return Snapshot(self.flat, self.structure, time)
+    def started(self, time: float | None = None, variables: Mapping[str, float] | None = None) -> Runner:
+        """A run just past its first instant: at `time` and from these `variables`, where they are given."""
+        overrides = {"record": (), "every": None, "stop": None} | ({} if time is None else {"start": time})
+        settings, _ = read_settings(self.flat, overrides)
+        runner = Runner(self._program, self.flat, settings, settings.start, {})
+        initial = {channel.node: channel.initial for channel in self.structure.equations.channels}
+        for node, value in self._by_node(variables or {}).items():
+            slot = initial.get(node, self.structure.graph.slots[node])
+            runner.space.memory[slot] = value * (slot != self.structure.equations.zero)
+        runner.finish(sink=lambda rows: None, progress=False)
+        return runner
+
+    def before_the_start(self) -> Point:
+        """The initial values, before the ticks and the steps of the first instant."""
+        start = read_settings(self.flat, {"record": ()})[0].start
+        return self.started(start - 1e-12 * max(abs(start), 1e-3)).point()
+
+    def point(
+        self, time: float | None, start: Mapping[str, float], variables: Mapping[str, float], lifted: bool = False
+    ) -> Point:
+        """The diagram with these `variables`, and its events as they fall at `start`. Limits may be `lifted`."""
+        return self.started(time, start).point(
+            self._by_node(variables) | (self.structure.lifted_limits if lifted else {})
+        )
+
+    def variables(self, point: Point) -> dict[str, float]:
+        """Every state, memory and delayed signal, by name."""
+        return {name: point.values[node] for node, name in self.structure.names.items()}
+
+    def _by_node(self, variables: Mapping[str, float]) -> dict[int, float]:
+        return {node: variables[name] for node, name in self.structure.names.items() if name in variables}
 
     def wires(self, signals: Names) -> dict[str, int]:
         """The wire of each element of the signals, by name."""
-        found = {}
+        found: dict[str, int] = {}
         for signal in [signals] if isinstance(signals, str) else signals:
             if not isinstance(signal, str):
                 raise DiagramError(f"a signal is given by its name, such as 'plant' or 'plant[0]', not as {signal!r}.")

@@ -1,4 +1,4 @@
-"""The exact derivatives of a diagram's equations at a snapshot, as a linear system with ports at any signals."""
+"""The exact derivatives of a diagram's equations at a point, as a linear system with ports at any signals."""
 
 from __future__ import annotations
 
@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopwright.analysis.snapshot import Snapshot
+from loopwright.analysis.structure import Structure
 from loopwright.analysis.system import Kind, Port, System, Ticks, Variable, reached
 from loopwright.blocks.errors import AnalysisError
 from loopwright.blocks.nonlinear import Quantizer
+from loopwright.graph.ordering import components
 from loopwright.solvers.equations import Clock
+from loopwright.solvers.point import Point
 from loopwright.solvers.time_base import meant
 
 Gradient = dict[int, float]
@@ -23,35 +25,56 @@ Signals = Mapping[str, int]
 
 
 class Slopes:
-    """How each node changes with its operands at a snapshot, with every switch held where it is."""
+    """How each node changes with its operands at a point, with every switch held where it is."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
-        self.snapshot, self.graph, self.values = snapshot, snapshot.graph, snapshot.values
+    def __init__(self, point: Point) -> None:
+        self.point, self.graph, self.values = point, point.equations.graph, point.values
 
     @cached_property
     def stairs(self) -> dict[int, int]:
         """The staircases of quantisers, with their operands. Each is taken as its mean slope, which is 1."""
-        graph, parts = self.graph, self.snapshot.flat.parts
-        direct = {mode.direct: mode.node for mode in self.snapshot.equations.modes}
+        graph, parts = self.graph, self.point.flat.parts
+        direct = {mode.direct: mode.node for mode in self.point.equations.modes}
         floors = [
             node for node in graph.nodes(["floor"]) if isinstance(parts[graph.owner[node]].member.block, Quantizer)
         ]
         return {direct.get(node, node): graph.args[node][0] for node in floors}
 
+    @cached_property
+    def order(self) -> list[int]:
+        """The nodes, each after its operands. A staircase that the solver holds still has none of its own."""
+        equations = self.point.equations
+        if not self.stairs:
+            return equations.order
+        groups = components(equations.order, lambda node: [*equations.operands(node), self.stairs.get(node, 0)])
+        return [node for group in groups for node in group]
+
+    def chained(self, node: int, gradients: Sequence[Gradient]) -> Gradient:
+        """A node's gradient, from those of its operands."""
+        if not any(gradients[operand] for operand in self.operands(node)):
+            return {}
+        if self.graph.op[node] == "wire":
+            return gradients[self.graph.args[node][0]]
+        total: Gradient = {}
+        for operand, partial in self.of(node):
+            for column, change in gradients[operand].items():
+                total[column] = total.get(column, 0.0) + partial * change
+        return {column: change for column, change in total.items() if change}
+
     def operands(self, node: int) -> Sequence[int]:
         """The operands that a small change can come from."""
         op, args = self.graph.op[node], self.graph.args[node]
+        if op == "sample":
+            return args[2:]
         if op == "select":
             return args[1:2] if self.values[args[0]] else args[2:]
-        if op == "sample":
-            return args[1:2] if self.snapshot.structure.clock_of[args[0]].periodic else ()
         if op in ("mode", "floor"):
             return [self.stairs[node]] if node in self.stairs else ()
         return args if op == "now" else self.graph.carried(node)
 
     def of(self, node: int) -> Iterable[tuple[int, float]]:
         """Each of those operands with the derivative by it, unless that is zero."""
-        partials = self.snapshot.point.partials(node) or [(operand, 1.0) for operand in self.operands(node)]
+        partials = self.point.partials(node) or [(operand, 1.0) for operand in self.operands(node)]
         return [(operand, partial) for operand, partial in partials if partial]
 
 
@@ -72,9 +95,9 @@ class Ports(NamedTuple):
 class Tangent:
     """Carries the gradient of every node, by the variables and the inputs, through the graph."""
 
-    def __init__(self, snapshot: Snapshot, ports: Ports) -> None:
-        self.snapshot, self.ports, self.slopes = snapshot, ports, Slopes(snapshot)
-        self.structure, self.equations, self.graph = snapshot.structure, snapshot.equations, snapshot.graph
+    def __init__(self, structure: Structure, point: Point, ports: Ports) -> None:
+        self.point, self.ports, self.slopes = point, ports, Slopes(point)
+        self.structure, self.equations, self.graph = structure, structure.equations, structure.graph
         self.variables = self._variables()
         self.columns = {node: column for column, node in enumerate(self.variables)}
         self.inputs = self._ports(ports.inputs, derivatives=True)
@@ -86,7 +109,7 @@ class Tangent:
         self._opened = {each for node in ports.opened for each in self.structure.with_slopes(node)}
         self.gradients: list[Gradient] = [{}] * len(self.graph)
         self._arriving: dict[int, Gradient] = {}
-        for node in self.equations.order:
+        for node in self.slopes.order:
             self.gradients[node] = {self.columns[node]: 1.0} if node in self.columns else self._passed_on(node)
 
     def system(self) -> System:
@@ -125,14 +148,11 @@ class Tangent:
                 raise AnalysisError(
                     f"'{names[update.target]}' is updated by two clocks, which no linear model here can do."
                 )
-            variables[update.target] = Variable(names[update.target], Kind.MEMORY, ticks)
-        for node in structure.samples:
-            firing, _, held = self.graph.args[node]
-            if structure.clock_of[firing].periodic:
-                variables[node] = Variable(names[held], Kind.HELD, self._ticks(structure.clock_of[firing]))
+            kind = Kind.HELD if update.target in structure.samples else Kind.MEMORY
+            variables[update.target] = Variable(names[update.target], kind, ticks)
         for channel in self.equations.channels:
             variables[channel.node] = Variable(
-                names[channel.node], Kind.DELAYED, None, float(self.snapshot.memory[channel.time])
+                names[channel.node], Kind.DELAYED, None, float(self.point.memory[channel.time])
             )
         return variables | {node: Variable(self.graph.owner[node], Kind.ALGEBRAIC) for node in self.equations.torn}
 
@@ -141,7 +161,7 @@ class Tangent:
             raise AnalysisError(
                 f"the noise of '{self.graph.owner[clock.ticks]}' has no period, so it has no covariance."
             )
-        period, offset = map(meant, self.snapshot.numbers(clock))
+        period, offset = map(meant, self.point.memory[clock.numbers.start :][:2].tolist())
         return Ticks(period).shifted(offset)
 
     def _ports(self, signals: Signals, derivatives: bool) -> list[tuple[int, Port]]:
@@ -152,21 +172,13 @@ class Tangent:
         ]
 
     def _combined(self, node: int) -> Gradient:
-        """The chain rule."""
-        if not any(self.gradients[operand] for operand in self.slopes.operands(node)):
-            return {}
-        if self.graph.op[node] == "wire":
-            return self.gradients[self.graph.args[node][0]]
-        total: Gradient = {}
-        for operand, partial in self.slopes.of(node):
-            if self.gradients[operand] and not math.isfinite(partial):
-                raise AnalysisError(
-                    f"'{self.graph.owner[node]}' has no finite slope here: its '{self.graph.op[node]}'"
-                    f" is taken at {self.snapshot.values[operand]:g}. Start from other initial values, or trim first."
-                )
-            for column, change in self.gradients[operand].items():
-                total[column] = total.get(column, 0.0) + partial * change
-        return {column: change for column, change in total.items() if change}
+        gradient = self.slopes.chained(node, self.gradients)
+        if not math.isfinite(sum(gradient.values())):
+            raise AnalysisError(
+                f"'{self.graph.owner[node]}' has no finite slope here, in its '{self.graph.op[node]}'. "
+                "Start from other initial values, or linearise at a simulated time."
+            )
+        return gradient
 
     def _passed_on(self, node: int) -> Gradient:
         """The gradient that a node's readers see: opened, or with an input added, if it is such a signal."""

@@ -58,7 +58,7 @@ class Transfer:
 
         Above `turning_to` the turns that delays give the phase are not followed.
         """
-        parts = [np.geomspace(low, high, int(_PER_DECADE * math.log10(high / low)) + 2)]
+        parts: list[Floats] = [np.geomspace(low, high, int(_PER_DECADE * math.log10(high / low)) + 2)]
         parts += [_round(root) for root in (*self.poles, *self.zeros) if np.isfinite(root) and root.imag > 0]
         if self.delays:
             end = min(high, turning_to)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from loopwright import analysis
-    from loopwright.analysis.linearization import Linearization, Point
+    from loopwright.analysis.linearization import Linearization, Where
     from loopwright.analysis.subject import Names, Subject
 
 
@@ -25,7 +25,7 @@ class Analyses(Diagram):
     """
 
     def linearize(
-        self, inputs: Names = (), outputs: Names = (), *, opened: Names = (), point: Point = None
+        self, inputs: Names = (), outputs: Names = (), *, opened: Names = (), point: Where = None
     ) -> analysis.LinearModel:
         """The linear model from what is added to the signals `inputs` to the signals `outputs`.
 
@@ -35,30 +35,30 @@ class Analyses(Diagram):
             inputs, outputs = list(self.inputs), list(self.outputs)
         return self._linearized(point).model(inputs, outputs, opened)
 
-    def loop(self, at: str | None = None, *, point: Point = None) -> analysis.Loop:
+    def loop(self, at: str | None = None, *, point: Where = None) -> analysis.Loop:
         """The loop opened at a signal, with the other loops closed: its L, S, T, margins and root locus."""
         return self._linearized(point).loop(at)
 
-    def margins(self, at: str | None = None, *, point: Point = None) -> analysis.Margins:
+    def margins(self, at: str | None = None, *, point: Where = None) -> analysis.Margins:
         """Every gain and phase margin, the delay margin, the peak sensitivity, and the verdict on stability."""
         return self.loop(at, point=point).margins()
 
     def root_locus(
-        self, at: str | None = None, gains: ArrayLike | None = None, *, point: Point = None
+        self, at: str | None = None, gains: ArrayLike | None = None, *, point: Where = None
     ) -> analysis.RootLocus:
         """The closed-loop poles as the gain at a signal is multiplied by each of `gains`."""
         return self.loop(at, point=point).root_locus(gains)
 
-    def error_constants(self, at: str | None = None, *, point: Point = None) -> analysis.ErrorConstants:
+    def error_constants(self, at: str | None = None, *, point: Where = None) -> analysis.ErrorConstants:
         """The loop's type, and its position, velocity and acceleration constants."""
         return self.loop(at, point=point).error_constants()
 
-    def poles(self, *, point: Point = None) -> analysis.Poles:
+    def poles(self, *, point: Where = None) -> analysis.Poles:
         """The poles of the diagram as it is wired; the rightmost ones, where a loop has a delay."""
         return self._linearized(point).poles()
 
     def frequency_response(
-        self, input: str, output: str, frequencies: ArrayLike | None = None, *, opened: Names = (), point: Point = None
+        self, input: str, output: str, frequencies: ArrayLike | None = None, *, opened: Names = (), point: Where = None
     ) -> analysis.FrequencyResponse:
         """The response from what is added at one signal to another, at frequencies in rad/s."""
         linearized = self._linearized(point)
@@ -83,7 +83,7 @@ class Analyses(Diagram):
 
         return step_response(self, output, input, stop, target, band)
 
-    def covariance(self, signals: Names = (), *, stop: float | None = None, point: Point = None) -> analysis.Covariance:
+    def covariance(self, signals: Names = (), *, stop: float | None = None, point: Where = None) -> analysis.Covariance:
         """The rms that the diagram's noise blocks give these signals (by default, those that it records).
 
         It is the steady figure, or with `stop` its growth over that time.
@@ -117,7 +117,7 @@ class Analyses(Diagram):
         *,
         points: int = 65,
         log: bool | tuple[bool, bool] = False,
-        point: Point = None,
+        point: Where = None,
     ) -> analysis.StabilityMap:
         """Where the diagram is stable over two parameters. A range is (low, high) in `points` steps, or a list."""
         from loopwright.analysis.maps import axis_of, stability_map
@@ -130,7 +130,7 @@ class Analyses(Diagram):
         return stability_map(_poles_at(subject, (x, y), point), across, up)
 
     def critical(
-        self, parameter: str, between: Sequence[float] | None = None, *, point: Point = None
+        self, parameter: str, between: Sequence[float] | None = None, *, point: Where = None
     ) -> analysis.CriticalValues:
         """Where stability changes along a parameter: the nearest value on each side, or all those `between` two."""
         from loopwright.analysis.maps import critical_values
@@ -145,13 +145,13 @@ class Analyses(Diagram):
 
         return Subject(self)
 
-    def _linearized(self, point: Point) -> Linearization:
+    def _linearized(self, point: Where) -> Linearization:
         from loopwright.analysis.linearization import Linearization
 
         return Linearization(self._subject(), point)
 
 
-def _poles_at(subject: Subject, names: Sequence[str], point: Point) -> Callable[..., analysis.Poles]:
+def _poles_at(subject: Subject, names: Sequence[str], point: Where) -> Callable[..., analysis.Poles]:
     """The rightmost poles as a function of the parameters. Only the design's own come with notes, which take time."""
     from loopwright.analysis.linearization import Linearization
 

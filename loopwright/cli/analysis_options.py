@@ -10,7 +10,7 @@ import typer
 from loopwright.cli.common import as_written, print_json
 
 if TYPE_CHECKING:
-    from loopwright.analysis.linearization import Point
+    from loopwright.analysis.linearization import Where
 
 At = Annotated[
     str | None, typer.Option(metavar="SIGNAL", help="Where to open the loop; else the diagram's analysis.at.")
@@ -42,7 +42,7 @@ def seconds(text: str | None, option: str) -> float | None:
     return None if text is None else number(text, option, "s")
 
 
-def point(time: str | None, trim: bool) -> Point:
+def point(time: str | None, trim: bool) -> Where:
     from loopwright.blocks.errors import DiagramError
 
     if trim and time is not None:
