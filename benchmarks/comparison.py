@@ -1,0 +1,89 @@
+"""One workload in every simulator, side by side."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from findings import Finding, Target, duration, figure
+from timing import repeats
+
+OURS, C, SOLVE_IVP = "Loopwright", "C, -O2", "solve_ivp"
+PATHSIM, BDSIM, CONTROL = BLOCK_DIAGRAM_PEERS = ("PathSim", "bdsim", "python-control")
+
+Run = Callable[[], float]
+"""Simulates, and gives the final value of the recorded signal."""
+
+
+class Unavailable(Exception):
+    """Why a simulator is not timed on a workload."""
+
+
+class Entrant(NamedTuple):
+    set_up: Callable[[float], Run]
+    """Builds the model, for a stop time."""
+    remark: str = ""
+
+
+class Times(NamedTuple):
+    set_up: float
+    run: float
+    value: float
+
+
+class Workload(NamedTuple):
+    title: str
+    description: str
+    stop: float
+    reference: Callable[[float], float]
+    """The final value for a stop time, found far more exactly and without Loopwright."""
+    entrants: Mapping[str, Entrant]
+    targets: Callable[[Mapping[str, Times]], list[Target]] = lambda times: []
+
+
+def absent(reason: str) -> Entrant:
+    def refuse(stop: float) -> Run:
+        raise Unavailable(reason)
+
+    return Entrant(refuse)
+
+
+def against_c(name: str, times: Mapping[str, Times]) -> list[Target]:
+    return [Target(f"{name}: run, times as long as C", times[OURS].run / times[C].run, 2)] if C in times else []
+
+
+def compare(workload: Workload, quick: bool, peers: bool) -> Finding:
+    """A quick comparison simulates a twentieth of the time, to which the targets do not apply."""
+    stop = workload.stop / 20 if quick else workload.stop
+    reference, times, rows = workload.reference(stop), {}, []
+    for name, entrant in workload.entrants.items():
+        if name in BLOCK_DIAGRAM_PEERS and not peers:
+            continue
+        try:
+            times[name] = found = _time(entrant, stop, 0.1 if quick else 1.0)
+        except Unavailable as reason:
+            rows.append([name, "", "", "", "", str(reason)])
+        except ModuleNotFoundError as error:
+            rows.append([name, "", "", "", "", f"{error.name} is not installed"])
+        else:
+            set_up = "" if name in (C, SOLVE_IVP) else duration(found.set_up)
+            ratio, miss = figure(found.run / times[OURS].run), f"{abs(found.value / reference - 1):.0e}"
+            rows.append([name, set_up, duration(found.run), ratio, miss, entrant.remark])
+    description = f"{workload.description} At {stop:,g} s the reference is {reference:.9g}."
+    header = ["Simulator", "Set-up", "Run", "Run ÷ Loopwright's", "Relative error", "Remark"]
+    return Finding(workload.title, description, header, rows, [] if quick else workload.targets(times))
+
+
+def _time(entrant: Entrant, stop: float, seconds: float) -> Times:
+    """The best of several tries, each with a new model, since some simulators keep their state."""
+    entrant.set_up(stop / 1000)()  # Imports are not counted.
+    set_ups, runs = [], []
+    for _ in repeats(seconds):
+        began = time.process_time()
+        run = entrant.set_up(stop)
+        ready = time.process_time()
+        value = run()
+        runs.append(time.process_time() - ready)
+        set_ups.append(ready - began)
+    return Times(min(set_ups), min(runs), value)

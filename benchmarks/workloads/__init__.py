@@ -1,0 +1,1 @@
+"""Each module states one problem, in every simulator."""
