@@ -21,6 +21,8 @@ from loopwright.graph.drawing.svg import svg
 from loopwright.graph.files import PathLike, check_writable, replacing
 from loopwright.graph.instance import Instance, Member
 from loopwright.graph.scope import declaration
+from loopwright.measures.checks import verify
+from loopwright.measures.verdicts import Verdict
 from loopwright.plots import plot
 from loopwright.plots.units import Units, check_units, scale_of
 from loopwright.report_html import Html, badge, joined, note, page, paragraphs, picture, shown, table, tag
@@ -48,12 +50,17 @@ def write_report(diagram: Analyses, path: PathLike, units: Units = ()) -> Path:
 class _Report:
     def __init__(self, diagram: Analyses, units: Units) -> None:
         self.diagram, self.units, self.survey = diagram, units, Survey(diagram)
-        self.verdicts: list[Html] = []
+        self.badges: list[Html] = []
 
     def page(self) -> str:
         drawn = {"Diagram": self._drawing, "Parameters": self._parameters, "Subsystems": self._subsystems}
         sections = {title: joined(*part()) for title, part in drawn.items()}
-        computed = {"Responses": self._responses, "Margins": self._margins, "Noise budget": self._noise}
+        computed = {
+            "Responses": self._responses,
+            "Margins": self._margins,
+            "Noise budget": self._noise,
+            "Checks": self._checks,
+        }
         sections |= {title: self._attempted(title, part) for title, part in computed.items()}
         sections["Subsystems"] = sections.pop("Subsystems")
         anchors = {title: title.lower().replace(" ", "-") for title in sections if sections[title]}
@@ -61,7 +68,7 @@ class _Report:
             "header",
             tag("h1", self.diagram.name),
             paragraphs(self.diagram.description),
-            tag("p", *self.verdicts),
+            tag("p", *self.badges),
             tag("nav", *(tag("a", title, href=f"#{anchor}") for title, anchor in anchors.items())),
         )
         body = [tag("section", tag("h2", title), sections[title], id=anchor) for title, anchor in anchors.items()]
@@ -74,7 +81,7 @@ class _Report:
         try:
             return joined(*part())
         except LoopwrightError as error:
-            self.verdicts.append(badge(f"{title}: not available"))
+            self.badges.append(badge(f"{title}: not available"))
             return note(f"Not available: {error}")
 
     def _drawing(self) -> Iterator[Html]:
@@ -113,7 +120,7 @@ class _Report:
                 try:
                     results[name] = Simulation(variant).run()
                 except SimulationError as error:
-                    self.verdicts.append(badge(f"Run '{name}' failed", "bad"))
+                    self.badges.append(badge(f"Run '{name}' failed", "bad"))
                     yield tag("p", badge("failed", "bad"), f"{name}: {error}")
                     results |= {name: error.result} if error.result is not None else {}
         results = {name: result for name, result in results.items() if len(result) and len(result.t)}
@@ -134,11 +141,11 @@ class _Report:
         if "at" not in self.diagram.analysis:
             return
         margins = self.diagram.margins()
-        self.verdicts.append(badge(f"Closed loop {margins.poles.verdict}", "good" if margins.stable else "bad"))
+        self.badges.append(badge(f"Closed loop {margins.poles.verdict}", "good" if margins.stable else "bad"))
         if gain := margins.gain_margin:
-            self.verdicts.append(badge(f"Gain margin {gain.db:+.3g} dB"))
+            self.badges.append(badge(f"Gain margin {gain.db:+.3g} dB"))
         if phase := margins.phase_margin:
-            self.verdicts.append(badge(f"Phase margin {phase.degrees:.3g}°"))
+            self.badges.append(badge(f"Phase margin {phase.degrees:.3g}°"))
         yield tag("p", "The loop is opened at ", tag("code", margins.at), f". Closed, it is {margins.poles.summary}.")
         tightest = sorted(sorted(margins.gain_margins, key=lambda each: abs(each.db))[:_MOST_GAIN_MARGINS])
         rows = [("Gain margin", each.db, "dB", each.frequency) for each in tightest]
@@ -169,6 +176,22 @@ class _Report:
         yield tag("p", "The steady rms that noise gives each signal, from the linear model. Sources add as squares.")
         yield table(("Signal", "Source", "Rms", "Unit", "Of variance"), rows, ("Rms", "Of variance"))
         yield from map(note, budget.notes)
+
+    def _checks(self) -> Iterator[Html]:
+        if not self.diagram.checks:
+            return
+        verdicts = verify(self.diagram)
+        tally = f"{len(verdicts) - len(verdicts.failed)} of {len(verdicts)} checks pass"
+        self.badges.insert(0, badge(tally, "good" if verdicts.passed else "bad"))
+        headings = ("", "Check", "Computed", "Expected", "Printed", "Source")
+        yield table(headings, map(_check_row, verdicts))
+
+
+def _check_row(verdict: Verdict) -> tuple[object, ...]:
+    remarks = [note(each) for each in (verdict.description, verdict.failure, verdict.reason) if each]
+    outcome = badge("pass", "good") if verdict.passed else badge("fail", "bad")
+    check = joined(verdict.check, *remarks)
+    return outcome, check, verdict.measured_text, str(verdict.expectation), verdict.printed, verdict.source
 
 
 def _extent(result: Result) -> object:

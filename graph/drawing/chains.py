@@ -34,7 +34,7 @@ def with_outflow(network: Network, spine: Path) -> tuple[Network, Path]:
     if not spine or has_outputs or not (last := network.nodes[spine[-1]]).outputs:
         return network, spine
     used = {link.outlet for link in network.links if link.source == last.name}
-    port = next((port for port in last.outputs if port in used), next(iter(last.outputs)))
+    port = next((port for port in last.outputs if port not in used), next(iter(last.outputs)))
     end = terminal(output_name(last.name), "", True)
     links = [*network.links, Link(last.name, port, end.name, "u")]
     return dataclasses.replace(network, nodes={**network.nodes, end.name: end}, links=links), (*spine, end.name)

@@ -34,6 +34,8 @@ class Outline(enum.Enum):
     TRIANGLE = enum.auto()
     CIRCLE = enum.auto()
     BAR = enum.auto()
+    FUNNEL = enum.auto()
+    """A bar wide enough for the names of its ports."""
     SUBSYSTEM = enum.auto()
     TAG = enum.auto()
     """The elements that a wire picks from a vector."""
@@ -55,6 +57,10 @@ def face(block: Block, written: Written) -> Face:
     """The face of a resolved block. Any block has at least its type, and its settings if they are few."""
     if (graph := icon(block)) is not None:
         return Face(Outline.BOX, graph)
+    return _titled(block, written)
+
+
+def _titled(block: Block, written: Written) -> Face:
     settings = [equation(symbol(name, SMALL), each, SMALL, False) for name, each in _settings(block, written)]
     if len(settings) >= _MOST_LINES or any(each.box.width > _WIDEST_SETTING for each in settings):
         settings = []
@@ -63,14 +69,15 @@ def face(block: Block, written: Written) -> Face:
 
 def heading(type_name: str) -> Art:
     words = " ".join(word.upper() if word in _ACRONYMS else word for word in type_name.split("_"))
-    return typeset.paragraph(words, 14)
+    return typeset.paragraph(words[:1].upper() + words[1:], 15)
 
 
 def _settings(block: Block, written: Written) -> list[tuple[str, Any]]:
-    """The parameters worth showing: not the clock, which has its own mark, nor the starting state."""
+    """The parameters worth showing: not the clock, which has its own mark, the starting state or one that is just handed on."""
     hidden = ("period", "offset", "initial", "inputs", "outputs")
     numeric = [name for name in written if isinstance(getattr(block, name), float | int | np.ndarray)]
-    return [(name, written[name]) for name in numeric if not name.startswith(hidden)]
+    given = [(name, written[name]) for name in numeric if not name.startswith(hidden)]
+    return [(name, each) for name, each in given if not (isinstance(each, str) and each == name)]
 
 
 def _first_fit(choices: Iterable[Art], otherwise: Art, widest: float = _WIDEST) -> Art:
@@ -117,6 +124,8 @@ def _filter(block: blocks.Filter, written: Written) -> Face:
     elif isinstance(block, blocks.Derivative):
         forms.insert(0, [[1, 0], [written["tf"] if block.tf else 0, 1]])
     too_long = _noted(fraction(_function("N", variable), _function("D", variable)), f"order {len(numeric[1]) - 1}")
+    if not isinstance(block, blocks.TransferFunction):
+        too_long = _titled(block, written).art
     short = (form for form in forms if max(map(len, numeric)) < 20)
     return Face(Outline.BOX, _first_fit((_ratio(num, den, variable) for num, den in short), too_long))
 
@@ -237,7 +246,7 @@ def _rate_of(name: str) -> Art:
 @face.register(blocks.Demux)
 def _bar(block: Block, written: Written) -> Face:
     is_named = isinstance(written.get("inputs", written.get("outputs")), list | tuple)
-    return Face(Outline.BOX) if is_named else Face(Outline.BAR)
+    return Face(Outline.FUNNEL if is_named else Outline.BAR)
 
 
 @face.register

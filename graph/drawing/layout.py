@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NamedTuple
 
 from loopwright.graph.drawing import chains
@@ -37,6 +38,8 @@ class Layout(NamedTuple):
     def untidiness(self) -> float:
         wiring, bounds = self.wiring, self.bounds
         wires = 500 * wiring.clashes + 12 * wiring.crossings + 2.5 * wiring.bends + 0.07 * wiring.length
+        steps = (step for net in wiring.nets.values() for path in net.paths for step in pairwise(path))
+        wires += 0.25 * sum(to[0] < at[0] and at[1] < 0 for at, to in steps)  # Feedback belongs beneath.
         return wires + (0.25 * bounds.width + 0.35 * bounds.height) / GRID + self.choices.penalty
 
 

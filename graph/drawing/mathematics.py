@@ -28,6 +28,7 @@ _GREEK = {
 _SIGNS: dict[type, str] = {ast.Add: "+", ast.Sub: "−", ast.Mod: "mod", ast.FloorDiv: "//", ast.And: "and", ast.Or: "or"}
 _SIGNS |= {ast.Lt: "<", ast.LtE: "≤", ast.Gt: ">", ast.GtE: "≥", ast.Eq: "=", ast.NotEq: "≠"}
 _CHOICE, _LOGIC, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
+_SUPERSCRIPTS = {"transpose": "T", "inv": "−1"}
 _LONGEST_LIST = 6
 
 
@@ -234,6 +235,9 @@ class _Setter:
         inner = self._listed(arguments)
         if name == "sqrt":
             return typeset.rooted(inner)
+        if name in _SUPERSCRIPTS and len(arguments) == 1:
+            script = text(_SUPERSCRIPTS[name], self.size * SCRIPT)
+            return typeset.raised(self.set(arguments[0], _ATOM), script, self.size)
         if name == "abs":
             return bracketed(inner, self.size, "||")
         return row(text(name, self.size), bracketed(inner, self.size))

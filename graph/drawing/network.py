@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -61,7 +60,7 @@ class Network:
     links: list[Link]
     hints: Hints
     recorded: tuple[str, ...] = ()
-    """The blocks whose signals the diagram records or analyses, which tells what matters to its author."""
+    """The blocks whose signals the diagram records, which tells what matters to its author."""
 
     def graph(self) -> nx.DiGraph:
         graph = nx.DiGraph()
@@ -101,8 +100,8 @@ class Survey:
             raise DiagramError(f"the depth must be a whole number of levels, 0 or more, but is {depth!r}.")
         level = level or self.flat.root
         record = level.diagram.simulation.get("record") or []
-        recorded = [re.split(r"[.\[]", str(name))[0] for name in (record if isinstance(record, list) else [record])]
-        network = Network({}, [], read_hints(level.diagram), tuple(recorded))
+        recorded = [str(name).partition("[")[0] for name in (record if isinstance(record, list | tuple) else [record])]
+        network = Network({}, [], read_hints(level.diagram), tuple(name.partition(".")[0] for name in recorded))
         for name, member in level.members.items():
             network.nodes[name] = self._node(name, member, network.hints)
         ends = list(level.connections)
@@ -118,6 +117,7 @@ class Survey:
         for name, member in level.members.items():
             if member.inside and depth:
                 network.nodes[name].inside = self.network(depth - 1, member.inside, tuple(tapped[name]))
+        _drop_needless(network, recorded)
         return network
 
     def _node(self, name: str, member: Member, hints: Hints) -> Node:
@@ -194,6 +194,17 @@ class Survey:
             for op, _, data in tape.entries:
                 if op == "ticks" and data[0] == "periodic":
                     yield Rate(*tape.numbers[data[1].start : data[1].start + 2])
+
+
+def _drop_needless(network: Network, recorded: list[str]) -> None:
+    """Leave out the outputs that nothing reads, and the name of a sum that its terminal gives already."""
+    read = {*recorded, *(f"{link.source}.{link.outlet}" for link in network.links)}
+    for name, node in network.nodes.items():
+        kept = {port: width for port, width in node.outputs.items() if f"{name}.{port}" in read}
+        if kept and not node.inside and not node.keeps_order:
+            node.outputs = kept
+        if node.face.outline is Outline.CIRCLE and Link(name, "y", output_name(name), "u") in network.links:
+            node.caption = ""
 
 
 def _is_whole(level: Instance) -> bool:

@@ -81,7 +81,8 @@ def _branch_points(net: Net) -> dict[Cell, float]:
             distance[cell] = distance.get(path[0], 0) + at
             is_corner = before[0] != after[0] and before[1] != after[1]
             prices[cell] = _ALONG_NET * distance[cell] - _BEND * is_corner + 2 * _NEAR_BLOCK * (after == path[-1])
-    return prices
+    # Two branches that leave together need only one dot.
+    return prices | {path[0]: prices[path[0]] - _BEND / 2 for path in net.paths[1:] if path[0] in prices}
 
 
 class _Router:

@@ -115,13 +115,19 @@ class _Chooser:
         first, last = self.nodes[path[0]], self.nodes[path[-1]]
         ends = 6.0 * (last.face.outline is Outline.TERMINAL and not last.outputs)
         ends += 0 if first.name in self.loop else self._head_merit(first.name)
-        dynamics = any(self.nodes[name].states for name in path) + self._any(_PLANT, path)
+        dynamics = (
+            any(self.nodes[name].states for name in path) + self._any(_PLANT, path) + 1.5 * self._any(_CONTROLLER, path)
+        )
         return ends + 3 * dynamics + sum(self._worth(self.graph[a][b]["link"]) for a, b in pairwise(path))
 
     def _worth(self, link: Link) -> float:
         target = self.nodes[link.target]
         size = 0.2 if target.face.outline is Outline.TAG else 1 if link.target in self.loop or not self.loop else 0.4
-        return size + centrality(self.network, link)
+        # A block's main signal is usually at its first port.
+        source = self.nodes[link.source]
+        from_side = link.outlet != next(iter(source.outputs)) and not source.keeps_order
+        to_side = link.inlet != target.inputs[0] and target.names_inputs and not target.keeps_order
+        return size - 1.1 * from_side - 0.4 * to_side + centrality(self.network, link)
 
     def _head_merit(self, name: str) -> float:
         node = self.nodes[name]
@@ -143,6 +149,12 @@ class _Chooser:
         dynamic = [name for name in path if self.nodes[name].states and not _is(_CONTROLLER, self.nodes[name])]
         after = path.index(dynamic[0]) + 1 if dynamic else len(path)
         plants = [at + 1 for at, name in enumerate(path) if _is(_PLANT, self.nodes[name])]
+        if plants and path[plants[-1] - 1] in self.loop:
+            # Within the loop, only plain dynamics such as an integrator can carry the plant on.
+            beyond = (
+                at for at in range(plants[-1], len(path)) if path[at] in self.loop and not self._is_plain(path[at])
+            )
+            path = path[: next(beyond, len(path))]
         for at in range(min([after, *plants]), len(path)):
             node = self.nodes[path[at]]
             returns = _is(_SENSOR, node) or (plants and at >= plants[-1] and _is(_CONTROLLER, node))
@@ -156,6 +168,10 @@ class _Chooser:
                 if matters(path[at]):
                     return path[: at + 1]
         return path
+
+    def _is_plain(self, name: str) -> bool:
+        node = self.nodes[name]
+        return node.face.outline is not Outline.SUBSYSTEM and (len(node.inputs) == 1 or bool(node.face.signs))
 
     def _is_output(self, name: str) -> bool:
         node = self.nodes[name]

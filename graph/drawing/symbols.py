@@ -135,7 +135,8 @@ def _width_mark(pin: Pin, width: int) -> Art:
     x, y = pin.x + 10 * pin.dx, pin.y + 10 * pin.dy
     count = text(str(width), _PORT_SIZE)
     count = count.at(x + 1, y - 5, down=1) if pin.dx else count.at(x + 6, y, 0)
-    return Art((Line(((x - 2.5, y + 4), (x + 2.5, y - 4)), 0.8), *count.marks), count.box)
+    across, up = (2.5, 4) if pin.dx else (4, 2.5)
+    return Art((Line(((x - across, y + up), (x + across, y - up)), 0.8), *count.marks), count.box)
 
 
 def _circle(node: Node, pose: Pose, palette: Palette) -> Symbol:
@@ -203,10 +204,12 @@ def _size(node: Node, pose: Pose, names: float, ports: int) -> tuple[int, float]
     """The width of a body and half its height, given the room for port names and the height of its outermost port."""
     inner, outline = node.face.art.box, node.face.outline
     if outline is Outline.TRIANGLE:
-        half = max(17, inner.height + 4, 0.36 * inner.width)
+        half = max(17, inner.height + 4, 0.3 * inner.width)
         return max(40, grid_up((inner.width + 5) / (1 - 0.5 * inner.height / half))), half
     if outline is Outline.TAG:
         return grid_up(inner.width + 5), 7
+    if outline is Outline.FUNNEL and not pose.facing.value[1]:
+        return grid_up(names + 5), ports + 15
     if outline is Outline.BAR:
         return GRID, ports + 12
     width = max(40, grid_up(inner.width + names + (20 if outline is Outline.SUBSYSTEM else 12)))
@@ -241,5 +244,9 @@ def _outline(node: Node, body: Box, way: int, palette: Palette) -> list[Line]:
         case Outline.TAG:
             return [Line(body.corners, 0.6, GREY, PAPER)]
         case Outline.SUBSYSTEM:
-            return [Line(body.corners, 1.9, line if not node.states else INK, fill if not node.states else "#f3f4f6")]
+            return [Line(body.corners, 1.9, *((line, fill) if fill != PAPER and not node.states else (INK, "#f3f4f6")))]
+        case Outline.FUNNEL:
+            wide, narrow = (body.left, body.right)[:: way if len(node.inputs) > 1 else -way]
+            corners = ((wide, body.top), (narrow, body.top + 7), (narrow, body.bottom - 7), (wide, body.bottom))
+            return [Line(corners, _OUTLINE, INK, "#e4e7eb")]
     return [Line(body.corners, _OUTLINE, line, fill)]
