@@ -1,8 +1,11 @@
 """Parts of the trade: sensors, filters, compensators, estimators, actuators and plants."""
 
+from loopwright.library.attitude import EulerToQuaternion, QuaternionFeedback, RigidBody
 from loopwright.library.axes import FlexibleAxis, RigidAxis
 from loopwright.library.estimators import KalmanFilter, StateFeedback
 from loopwright.library.filters import Butterworth, GoodzeitLinder, HighPass, LeadLag, LowPass, Notch
+from loopwright.library.flexible_loop import critical_damping, critical_frequency, critical_limiter_gain
+from loopwright.library.magnetics import MagneticField, MagneticUnloading
 from loopwright.library.orbit import GravityGradient, OrbitTorque
 from loopwright.library.reaction_wheel import ReactionWheel
 from loopwright.library.sensors import (
@@ -14,11 +17,17 @@ from loopwright.library.sensors import (
     StarMapper,
     Tachometer,
 )
+from loopwright.library.solar_array import AxisWithArray, BodyWithArray
+from loopwright.library.thrusters import PulseWidthModulator, Thruster
+from loopwright.library.wheel_geometry import NullMotion, WheelAllocation, WheelShutoff
 
 __all__ = [
     "AttitudeSensor",
+    "AxisWithArray",
+    "BodyWithArray",
     "Butterworth",
     "DifferencedRate",
+    "EulerToQuaternion",
     "FlexibleAxis",
     "GoodzeitLinder",
     "GravityGradient",
@@ -27,13 +36,25 @@ __all__ = [
     "KalmanFilter",
     "LeadLag",
     "LowPass",
+    "MagneticField",
+    "MagneticUnloading",
     "Notch",
+    "NullMotion",
     "OrbitTorque",
+    "PulseWidthModulator",
+    "QuaternionFeedback",
     "RateGyro",
     "ReactionWheel",
     "Resolver",
     "RigidAxis",
+    "RigidBody",
     "StarMapper",
     "StateFeedback",
     "Tachometer",
+    "Thruster",
+    "WheelAllocation",
+    "WheelShutoff",
+    "critical_damping",
+    "critical_frequency",
+    "critical_limiter_gain",
 ]

@@ -79,8 +79,11 @@ class GoodzeitLinder(Filter):
     """
 
     frequency: float = param("centre of the notch, ω: about 82% of the craft's first resonance", unit="rad/s", above=0)
+    bypass: bool = param("pass the input on unchanged, to see the loop without it", default=False)
 
     def polynomials(self) -> tuple[Any, Any]:
+        if self.bypass:
+            return [1], [1]
         omega = self.frequency
         num = _product([2.5 * omega], _section(omega, -0.05), _section(8 * omega))
         return num, _product(_section(omega), _section(omega, 0.6), _section(20 * omega))

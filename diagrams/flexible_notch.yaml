@@ -1,0 +1,163 @@
+loopwright: 1
+name: Flexible craft, notch compensator
+description: >-
+  A PID attitude loop whose notch compensator lets it cross over at a fifth of the first resonance, and damps that mode.
+  After N. Goodzeit and D. Linder, "Attitude Control Compensator for Flexible Spacecraft", US 5,025,381 (1991).
+
+parameters:
+  notch: {value: 0.7 Hz, unit: rad/s, description: "centre of the notch, ω, which also scales the PID", source: Figure 4}
+  after_pid: {value: 0, description: "1 puts the compensator after the PID, 0 before it"}
+  double_integral: {value: 0, unit: rad/s, description: "kii/ki, for the double integral of claim 7"}
+  inertia: {value: 1000, unit: kg*m^2, description: it cancels from the loop, assumed: true}
+  resonance: {value: 0.85 Hz, unit: rad/s, description: the craft's true first mode, source: Figure 5}
+  second_resonance: {value: 3.7 Hz, unit: rad/s, description: its second mode, source: Figure 5}
+  mode_gains: {value: [0.5, 1], description: gains of the unconstrained modes, assumed: true}
+  damping: {value: 0.002, description: damping ratio of both modes, assumed: true}
+  slew: {value: 0.01 deg, unit: rad, description: size of the commanded step}
+  disturbance_torque: {value: 0.02, unit: N*m, description: a steady torque that sets in at 100 s}
+
+subsystems: {goodzeit_linder_pid: goodzeit_linder_pid.yaml}
+
+blocks:
+  command: {type: step, time: 1, final: slew}
+  smoothing: {type: low_pass, frequency: notch, description: spares the ideal derivative a jump}
+  error: {type: sum, signs: "+-"}
+  before: {type: goodzeit_linder, frequency: notch, bypass: after_pid}
+  pid: {type: goodzeit_linder_pid, inertia: inertia, frequency: notch, double_integral: double_integral}
+  after: {type: goodzeit_linder, frequency: notch, bypass: not after_pid}
+  disturbance: {type: step, time: 100, final: disturbance_torque}
+  craft:
+    type: flexible_axis
+    inertia: inertia
+    frequencies: [resonance, second_resonance]
+    gains: mode_gains
+    damping: damping
+
+wires:
+  - command -> smoothing -> error.u1
+  - error -> before -> pid -> after -> craft.torque
+  - disturbance -> craft.disturbance
+  - craft.angle -> error.u2
+
+units: {command: rad, error: rad, after: N·m, disturbance: N·m}
+simulation: {stop: 200, every: 0.02, record: [command, craft.angle, after], atol: 1e-12}
+analysis: {at: error}
+
+scenarios:
+  rigid: {description: The same inertia with no modes., mode_gains: [0, 0]}
+  after_pid: {description: The compensator follows the PID., after_pid: 1}
+  double_integral: {description: A double integral also rejects a ramp of torque., double_integral: 0.03}
+  misjudged: {description: The first mode is 10% lower than the design took it to be., resonance: 0.765 Hz}
+
+checks:
+  - name: "rigid: gain crossover"
+    scenario: rigid
+    measure: gain_crossover
+    expect: 0.1633 Hz
+    tolerance: 0.0001
+    source: Figure 5a
+    printed: about 0.15 Hz
+  - name: "rigid: loop gain at 0.01 Hz"
+    scenario: rigid
+    measure: {quantity: loop_gain, frequency: 0.01 Hz}
+    expect: 52.65
+    tolerance: 0.01
+    source: Figure 5a
+    printed: 50 dB
+    reason: The printed figure is read from a plot, near 0.01 Hz, where the gain falls by 18 dB an octave.
+  - name: "rigid: lower gain margin"
+    scenario: rigid
+    measure: lower_gain_margin
+    expect: 9.99
+    tolerance: 0.01
+    source: Figure 5
+    printed: over 9 dB
+  - name: "rigid: frequency of the lower margin"
+    scenario: rigid
+    measure: {quantity: phase_crossover, near: 0.05 Hz}
+    expect: 0.0534 Hz
+    tolerance: 0.0001
+  - {name: "rigid: upper gain margin", scenario: rigid, measure: upper_gain_margin, expect: 12.41, tolerance: 0.01}
+  - name: "rigid: frequency of the upper margin"
+    scenario: rigid
+    measure: {quantity: phase_crossover, near: 0.4 Hz}
+    expect: 0.4254 Hz
+    tolerance: 0.0001
+  - {name: "rigid: phase margin", scenario: rigid, measure: phase_margin, expect: 41.70, tolerance: 0.01}
+
+  - {name: stable, measure: stable, expect: true, source: Figure 5, printed: stable}
+  - name: gain crossover
+    measure: gain_crossover
+    expect: 0.1602 Hz
+    tolerance: 0.0001
+    source: Figure 5a
+    printed: about 0.15 Hz
+  - name: lower gain margin
+    measure: lower_gain_margin
+    expect: 9.97
+    tolerance: 0.01
+    source: Figure 5
+    printed: over 9 dB
+  - name: upper gain margin
+    measure: {quantity: gain_margin, near: 0.4 Hz}
+    expect: 14.14
+    tolerance: 0.01
+    source: Figure 5
+    printed: over 15 dB
+    reason: It rises with the gains of the modes, which the patent does not print.
+  - name: phase margin
+    measure: {quantity: phase_margin, near: 0.16 Hz}
+    expect: 41.89
+    tolerance: 0.01
+    source: Figure 5b
+    printed: over 45°
+    reason: The printed equations do not reach 45°. The patent also gives the phase as about -140°, which is 40°.
+  - name: loop gain at both modes
+    measure: {quantity: loop_gain, frequency: [resonance, second_resonance]}
+    at_least: 0
+    source: Figure 5a
+    printed: above 0 dB
+  - name: damping of the first mode, loop open
+    measure: {quantity: pole_damping, near: resonance, opened: error}
+    expect: 0.002
+    tolerance: 1e-9
+  - name: damping of the first mode, loop closed
+    measure: {quantity: pole_damping, near: resonance}
+    expect: 0.0099
+    tolerance: 0.0001
+
+  - name: that damping over the prior art's
+    measure: ours / prior
+    with:
+      ours: {quantity: pole_damping, near: resonance}
+      prior: {quantity: pole_damping, near: resonance, diagram: flexible_lowpass}
+    at_least: 4
+    printed: about 10
+    reason: The loop adds damping of about 0.008, so the ratio depends on the structure's own, which is assumed.
+  - name: crossover over the prior art's
+    measure: ours / prior
+    with: {ours: gain_crossover, prior: {quantity: gain_crossover, diagram: flexible_lowpass}}
+    at_least: 2
+    printed: about 2
+    reason: The prior art's gains are not printed. Here they keep the assumed first mode below unit gain.
+  - name: peak error from a torque, over the prior art's
+    measure: ours / prior
+    with:
+      ours: {quantity: peak, signal: error, from: 100}
+      prior: {quantity: peak, signal: error, from: 100, diagram: flexible_lowpass}
+    at_most: 0.25
+    printed: smaller
+
+  - {name: stable with the resonance 10% low, scenario: misjudged, measure: stable, expect: true}
+  - name: lowest stable resonance
+    measure: {quantity: critical, parameter: resonance, between: [3, 5.3]}
+    at_most: notch * 1.05
+    unit: Hz
+  - name: the compensator may follow the PID
+    measure: abs(second / first - 1)
+    with:
+      first: {quantity: absolute_integral, signal: error}
+      second: {quantity: absolute_integral, signal: error, scenario: after_pid}
+    at_most: 1e-5
+  - {name: stable with the double integral, scenario: double_integral, measure: stable, expect: true, source: claim 7}
+  - {name: the double integral raises the loop's type, scenario: double_integral, measure: loop_type, expect: 4}

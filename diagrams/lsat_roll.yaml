@@ -1,0 +1,190 @@
+loopwright: 1
+name: LSAT roll
+description: >-
+  The roll loop of the LSAT satellite, with a PID controller, a torque-limited wheel, nine flexible modes and a delay.
+  After J. de Lafontaine, "Stability Analysis of Flexible Spacecraft with PID Controller", CRC Report 1372 (1984).
+
+parameters:
+  delay: {value: 0.1, unit: s, description: "loop delay T; the report studies 0, 0.1 and 0.2 s"}
+  damping: {value: 0.003, description: damping ratio Z of each constrained mode, source: Appendix 1}
+  slew: {value: 0.05 deg, unit: rad, description: size of the commanded step}
+  torque_limit: {value: 0.1, unit: N*m, description: greatest motor torque of the wheel, assumed: true}
+
+  inertia: {value: 9875, unit: kg*m^2, description: roll inertia I, source: Appendix 1}
+  mode_frequencies:
+    value: [0.999, 1.081, 1.093, 1.998, 2.256, 2.746, 3.085, 3.707, 4.229, 4.725, 5.102, 5.360]
+    unit: rad/s
+    description: frequencies of the constrained modes
+    source: Appendix 1
+  mode_gains:
+    value: [0.000950, 0.613892, 0.012468, 0.051389, 0.000001, 0.000004, 0.008616, 0, 0.000060, 0, 0.000453, 0]
+    description: share of the inertia in each constrained mode
+    source: Appendix 1
+  filter_frequency: {value: 0.25, unit: rad/s, description: corner of the filter, source: Appendix 1}
+  speed_feedback: {value: 0.1, unit: 1/s, description: the wheel's speed feedback g, source: Appendix 1}
+  wheel_time_constant: {value: 220, unit: s, description: time constant of the wheel's friction, source: Appendix 1}
+
+  gain_ratio: {value: 3.770e-3, description: "the report's K_P″, in 1/s²", source: Appendix 1}
+  derivative_ratio: {value: 2.807, description: "the report's K_D*", source: Appendix 1}
+  integral_ratio: {value: 7.386e-3, description: "the report's K_I*, in 1/s²", source: Appendix 1}
+  wheel_frequency: {value: speed_feedback + 1 / wheel_time_constant, description: the wheel's corner, source: Eq. 8}
+  sigma: {value: filter_frequency + wheel_frequency, description: sum of the two corners, source: Eq. 8}
+  p: {value: filter_frequency * wheel_frequency, description: product of the two corners, source: Eq. 8}
+  kp: {value: gain_ratio * inertia * sigma / filter_frequency, description: proportional gain, source: Eq. 32}
+  kd: {value: derivative_ratio * kp / sigma, description: derivative gain, source: Eq. 16}
+  ki: {value: integral_ratio * kp / sigma, description: integral gain, source: Eq. 16}
+
+blocks:
+  command: {type: step, time: 10, final: slew}
+  error: {type: sum, signs: "+-"}
+  latency: {type: delay, time: delay}
+  filter: {type: low_pass, frequency: filter_frequency}
+  pid: {type: pid, kp: kp, ki: ki, kd: kd}
+  wheel:
+    type: reaction_wheel
+    max_torque: torque_limit
+    speed_feedback: speed_feedback
+    time_constant: wheel_time_constant
+  body:
+    type: flexible_axis
+    inertia: inertia
+    frequencies: mode_frequencies
+    gains: mode_gains
+    damping: damping
+    form: constrained
+
+wires:
+  - command -> error.u1
+  - error -> latency -> filter -> pid -> wheel.command
+  - wheel.torque -> body.torque
+  - body.angle -> error.u2
+
+units: {command: rad, error: rad, pid: N·m, wheel.torque: N·m, wheel.momentum: N·m·s}
+simulation: {stop: 600, every: 0.1, record: [command, body.angle, wheel.torque, wheel.momentum]}
+analysis: {at: error}
+
+scenarios:
+  no_delay: {description: The loop of the report's Sections 3 and 4., delay: 0}
+  long_delay: {description: The longer of the report's two delays., delay: 0.2}
+  undamped:
+    description: With no structural damping, the longer delay makes a mode near 2.3 rad/s grow.
+    damping: 0
+    delay: 0.2
+    simulation: {stop: 6000}
+
+checks:
+  - {name: proportional gain, measure: kp, expect: 52.797, tolerance: 0.001, source: Appendix 1, printed: as a ratio}
+  - {name: derivative gain, measure: kd, expect: 418.00, tolerance: 0.01, source: Appendix 1, printed: as a ratio}
+  - {name: integral gain, measure: ki, expect: 1.09989, tolerance: 0.00001, source: Appendix 1, printed: as a ratio}
+  - {name: p, measure: p, expect: 0.026136, tolerance: 0.000001, source: Appendix 1, printed: 0.026136}
+  - name: p with the limiter fully acting
+    set: {speed_feedback: 0}
+    measure: p
+    expect: 0.001136
+    tolerance: 0.000001
+    source: Eq. 73
+    printed: 0.0011
+  - name: unconstrained frequencies
+    set: {damping: 0}
+    measure: {quantity: pole_frequencies, opened: error, between: [0.5, 10]}
+    expect: [0.99910, 1.09275, 1.63992, 2.25597, 2.30487, 2.74603, 3.15245, 4.22952, 5.10630]
+    tolerance: 0.00001
+    source: Section 3(c), from Appendix 1
+
+  - name: critical frequency by Eq. 58, 0.1 s
+    set: {delay: 0.1}
+    measure: sqrt((sigma + p * delay) / (delay * (1 + sigma * delay / 2)))
+    unit: rad/s
+    expect: 1.8733
+    tolerance: 0.0001
+    source: Eq. 58
+    printed: 1.873
+  - name: critical frequency by Eq. 58, 0.2 s
+    scenario: long_delay
+    measure: sqrt((sigma + p * delay) / (delay * (1 + sigma * delay / 2)))
+    unit: rad/s
+    expect: 1.3181
+    tolerance: 0.0001
+    source: Eq. 58
+    printed: 1.318
+  - name: exact critical frequency, 0.1 s
+    set: {delay: 0.1}
+    measure: critical_frequency(filter_frequency, wheel_frequency, delay)
+    unit: rad/s
+    expect: 1.8788
+    tolerance: 0.0001
+    source: the root of Eq. 57
+  - name: exact critical frequency, 0.2 s
+    scenario: long_delay
+    measure: critical_frequency(filter_frequency, wheel_frequency, delay)
+    unit: rad/s
+    expect: 1.3256
+    tolerance: 0.0001
+    source: the root of Eq. 57
+  - name: damping at which Δ stops vanishing at mode 1
+    measure: critical_damping(filter_frequency, wheel_frequency, mode_frequencies, mode_gains, 0)
+    at_least: 8.8e-6
+    at_most: 9.0e-6
+    source: Eq. 31 and Figure 9
+    printed: 9e-6
+
+  - {name: "stable, no delay", scenario: no_delay, measure: stable, expect: true, source: Eq. 22}
+  - {name: "stable, 0.1 s", set: {delay: 0.1}, measure: stable, expect: true}
+  - {name: "stable, 0.2 s", scenario: long_delay, measure: stable, expect: true}
+  - {name: gain crossover, measure: gain_crossover, expect: 0.0461, tolerance: 0.0001}
+  - name: phase margin, no delay
+    scenario: no_delay
+    measure: {quantity: phase_margin, near: 0.046}
+    expect: 50.80
+    tolerance: 0.01
+  - name: phase margin, 0.1 s
+    set: {delay: 0.1}
+    measure: {quantity: phase_margin, near: 0.046}
+    expect: 50.53
+    tolerance: 0.01
+  - name: phase margin, 0.2 s
+    scenario: long_delay
+    measure: {quantity: phase_margin, near: 0.046}
+    expect: 50.27
+    tolerance: 0.01
+  - {name: "least gain margin, 0.1 s", set: {delay: 0.1}, measure: gain_margin, expect: 27.15, tolerance: 0.01}
+  - {name: "its frequency, 0.1 s", set: {delay: 0.1}, measure: phase_crossover, expect: 2.369, tolerance: 0.001}
+  - {name: "least gain margin, 0.2 s", scenario: long_delay, measure: gain_margin, expect: 19.70, tolerance: 0.01}
+  - {name: "its frequency, 0.2 s", scenario: long_delay, measure: phase_crossover, expect: 2.329, tolerance: 0.001}
+
+  - {name: "undamped: stable with no delay", set: {damping: 0, delay: 0}, measure: stable, expect: true, source: Eq. 22}
+  - name: "undamped: worst growth, 0.1 s"
+    set: {damping: 0, delay: 0.1}
+    measure: pole_real
+    expect: 3.46e-4
+    tolerance: 1e-6
+    source: Section 5(a)
+    printed: unstable above 1.873 rad/s
+  - name: "undamped: its frequency, 0.1 s"
+    set: {damping: 0, delay: 0.1}
+    measure: pole_imaginary
+    expect: 2.3075
+    tolerance: 0.0001
+  - name: "undamped: worst growth, 0.2 s"
+    scenario: undamped
+    measure: pole_real
+    expect: 9.31e-4
+    tolerance: 1e-6
+    source: Section 5(a)
+    printed: unstable above 1.318 rad/s
+  - {name: "undamped: its frequency, 0.2 s", scenario: undamped, measure: pole_imaginary, expect: 2.3073, tolerance: 0.0001}
+  - name: "undamped: growth of mode 2, 0.1 s"
+    set: {damping: 0, delay: 0.1}
+    measure: {quantity: pole_real, near: 1.640}
+    expect: 7.1e-5
+    tolerance: 1e-6
+    source: Figure 19
+    printed: can be stable
+    reason: >-
+      The mode is below the critical frequency, so some gains keep it stable. The design point of Appendix 1 is not
+      among them.
+
+  - name: a step leaves no error
+    measure: {quantity: value, signal: error, time: 2000}
+    expect: 0
+    tolerance: 1e-4 * slew

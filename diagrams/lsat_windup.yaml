@@ -1,0 +1,86 @@
+loopwright: 1
+name: LSAT windup
+description: >-
+  LSAT's roll loop after a large pointing error, when the wheel saturates and the integrator winds up. An integrator
+  limiter is the cure. After J. de Lafontaine, "Stability Analysis of Flexible Spacecraft with PID Controller",
+  CRC Report 1372 (1984), Section 5(b).
+
+parameters:
+  slew: {value: 2 deg, unit: rad, description: the pointing error that the commanded step makes}
+  torque_limit: {value: 0.1, unit: N*m, description: greatest motor torque of the wheel, assumed: true}
+  limiter: {value: 0, description: "1 to limit the integral term, 0 to leave it free"}
+  integral_limit: {value: 0.1, unit: N*m, description: greatest integral term with the limiter, assumed: true}
+
+  inertia: {value: 9875, unit: kg*m^2, description: roll inertia I, source: Appendix 1}
+  filter_frequency: {value: 0.25, unit: rad/s, description: corner of the filter, source: Appendix 1}
+  speed_feedback: {value: 0.1, unit: 1/s, description: the wheel's speed feedback g, source: Appendix 1}
+  wheel_time_constant: {value: 220, unit: s, description: time constant of the wheel's friction, source: Appendix 1}
+  sigma: {value: filter_frequency + speed_feedback + 1 / wheel_time_constant, source: Eq. 8}
+  kp: {value: 3.770e-3 * inertia * sigma / filter_frequency, description: proportional gain, source: Appendix 1}
+  kd: {value: 2.807 * kp / sigma, description: derivative gain, source: Appendix 1}
+  ki: {value: 7.386e-3 * kp / sigma, description: integral gain, source: Appendix 1}
+
+blocks:
+  command: {type: step, time: 10, final: slew}
+  error: {type: sum, signs: "+-"}
+  filter: {type: low_pass, frequency: filter_frequency}
+  pid: {type: pid, kp: kp, ki: ki, kd: kd, integral_limit: integral_limit if limiter else inf}
+  wheel:
+    type: reaction_wheel
+    max_torque: torque_limit
+    speed_feedback: speed_feedback
+    time_constant: wheel_time_constant
+  body: {type: rigid_axis, inertia: inertia}
+
+wires:
+  - command -> error.u1
+  - error -> filter -> pid -> wheel.command
+  - wheel.torque -> body.torque
+  - body.angle -> error.u2
+
+units: {command: rad, error: rad, pid: N·m, wheel.torque: N·m, wheel.momentum: N·m·s}
+simulation: {stop: 3000, every: 0.5, record: [command, body.angle, pid, wheel.torque]}
+analysis: {at: error}
+
+scenarios:
+  small: {description: An error of 1° saturates the wheel but dies away., slew: 1 deg}
+  limited: {description: The same 2° error with the integrator limiter., limiter: 1}
+  large_limited: {description: With the limiter even 10° is recovered., limiter: 1, slew: 10 deg}
+
+checks:
+  - {name: stable for small errors, measure: stable, expect: true, source: Eq. 22}
+  - name: 1° recovers
+    scenario: small
+    measure: {quantity: peak, signal: error, from: 2500}
+    at_most: 0.001 deg
+    source: Section 5(b)
+    printed: stable up to 1°
+  - name: 2° does not recover
+    measure: {quantity: peak, signal: error, from: 2500}
+    at_least: 2 deg
+    source: Section 5(b)
+    printed: unstable over 1°
+  - name: 2° recovers with the limiter
+    scenario: limited
+    measure: {quantity: peak, signal: error, from: 2500}
+    at_most: 0.001 deg
+    source: Section 5(b)
+    printed: the limiter cures it
+  - name: 10° recovers with the limiter
+    scenario: large_limited
+    measure: {quantity: peak, signal: error, from: 2500}
+    at_most: 0.001 deg
+    source: Section 5(b)
+    printed: the limiter cures it
+  - name: fall of p as the limiter's gain goes to 0
+    measure: (speed_feedback + 1 / wheel_time_constant) * wheel_time_constant
+    expect: 23
+    source: Eq. 71 to 73
+    printed: 23
+  - name: limiter gain at which the rigid mode turns unstable
+    description: A limiter of equivalent gain k scales both the command and the speed feedback by k.
+    set: {wheel.gain: limiter, wheel.speed_feedback: limiter * speed_feedback, limiter: 1}
+    measure: {quantity: critical, parameter: limiter, between: [0.01, 1]}
+    expect: critical_limiter_gain(filter_frequency, speed_feedback, wheel_time_constant, inertia, [kp, ki, kd])
+    tolerance: 0.001%
+    source: Eq. 43 with Eq. 70 to 72

@@ -1,0 +1,51 @@
+"""de Lafontaine's limits of a PID-controlled flexible axis, as functions for the formulas of a diagram.
+
+The loop is a delay, a first-order filter, a PID controller, a wheel with speed feedback and the body.
+`loopwright.analysis.FlexibleLoop` offers the whole method.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopwright.analysis.modes import Modes
+from loopwright.blocks.formula_library import whole
+from loopwright.blocks.registry import formula_function
+
+if TYPE_CHECKING:
+    from loopwright.analysis.lafontaine import FlexibleLoop
+
+__all__ = ["critical_damping", "critical_frequency", "critical_limiter_gain"]
+
+
+@formula_function
+def critical_frequency(filter_frequency: float, wheel_frequency: float, delay: float) -> float:
+    """The frequency at which the filter, the wheel's lag and the delay together turn the phase by 180°."""
+    return _loop(1.0, Modes([], []), filter_frequency, wheel_frequency, delay=delay).critical_frequency()
+
+
+@formula_function
+def critical_damping(
+    filter_frequency: float, wheel_frequency: float, frequencies: ArrayLike, gains: ArrayLike, index: int
+) -> float:
+    """The damping of constrained modes above which a low enough gain keeps mode `index`, from 0, stable."""
+    modes = Modes(frequencies, gains, constrained=True)
+    return _loop(1.0, modes, filter_frequency, wheel_frequency).critical_damping(whole(index))
+
+
+@formula_function
+def critical_limiter_gain(
+    filter_frequency: float, speed_feedback: float, wheel_time_constant: float, inertia: float, pid: ArrayLike
+) -> float:
+    """The torque limiter's equivalent gain below which the rigid mode is unstable, for `pid` = [kp, ki, kd]."""
+    loop = _loop(inertia, Modes([], []), filter_frequency, speed_feedback, wheel_time_constant=wheel_time_constant)
+    return loop.critical_limiter_gain(loop.ratios(*np.ravel(pid)))
+
+
+def _loop(inertia: float, modes: Modes, filter_frequency: float, speed_feedback: float, **more: float) -> FlexibleLoop:
+    from loopwright.analysis.lafontaine import FlexibleLoop
+
+    return FlexibleLoop(inertia, modes, filter_frequency, speed_feedback, **more)
