@@ -1,0 +1,41 @@
+loopwright: 1
+name: PD attitude control
+description: >
+  One rigid axis under proportional or PD control, with its poles placed from limits on the step response (Peet,
+  Spacecraft Dynamics and Control, lecture 18).
+parameters:
+  inertia: {value: 100, unit: kg*m^2, description: moment of inertia; it cancels, assumed: true}
+  b: {value: 0, unit: 1/s, description: "damping of the plant 1/(s² + b·s + c)"}
+  c: {value: 0, unit: 1/s^2, description: stiffness of the plant}
+  settling_time: {value: 20, unit: s, description: wanted time to settle within 1 %, assumed: true}
+  overshoot: {value: 0.1, description: wanted overshoot, assumed: true}
+  sigma: {value: -4.6 / settling_time, unit: 1/s, description: real part of the poles}
+  omega_d: {value: pi * sigma / log(overshoot), unit: rad/s, description: imaginary part of the poles}
+  K: {value: sigma**2 + omega_d**2 - c, unit: 1/s^2, description: "p₁·p₂ - c"}
+  T_D: {value: -(2 * sigma + b) / K, unit: s, description: "-(p₁ + p₂ + b)/K"}
+  step_size: {value: 1 deg, unit: rad, description: size of the step command}
+  ramp_rate: {value: 0, unit: rad/s, description: slope of the ramp command}
+  disturbance_torque: {value: 0, unit: N*m, description: a constant torque on the body}
+  initial_angle: {value: 0, unit: rad, description: attitude at the start}
+  edge: {value: 0.001, unit: s, description: "time constant that rounds the step, whose ideal derivative would be an impulse", assumed: true}
+blocks:
+  command: {type: ramp, initial: step_size, slope: ramp_rate}
+  rounding: {type: transfer_function, num: [1], den: [edge, 1]}
+  error: {type: sum, signs: "+-"}
+  pd: {type: pid, kp: inertia * K, kd: inertia * K * T_D}
+  disturbance: {type: constant, value: disturbance_torque}
+  craft: {type: rigid_axis, inertia: inertia, viscous: inertia * b, stiffness: inertia * c, initial_angle: initial_angle}
+wires:
+  - command -> rounding -> error.u1
+  - error -> pd -> craft.torque
+  - disturbance -> craft.disturbance
+  - craft.angle -> error.u2
+units: {command: rad, error: rad, pd: N*m}
+simulation: {stop: 80, every: 0.02, record: [command, craft.angle, error]}
+analysis: {at: error}
+scenarios:
+  proportional: {description: "Without the derivative term the axis swings for ever, at √K.", T_D: 0}
+  ramp: {description: A ramp command is followed with no steady error., step_size: 0, ramp_rate: 0.1 deg/s}
+  disturbed: {description: A constant torque leaves a steady error., step_size: 0, disturbance_torque: 0.01}
+  released: {description: "Let go from an offset, the axis shows the poles without the PD zero.", step_size: 0, initial_angle: -1 deg}
+  sprung: {description: The same poles are placed on a plant with damping and stiffness., b: 0.1, c: 0.05}

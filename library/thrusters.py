@@ -1,0 +1,63 @@
+"""On-off thrusters, and the modulator that turns a steady demand into their pulses."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.functions import sign, where
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import Vector, param
+from loopwright.blocks.signal import Signal
+
+__all__ = ["PulseWidthModulator", "Thruster"]
+
+
+class Thruster(Block):
+    """An opposed pair of on-off thrusters: full torque one way while u > ½, the other way while u < -½, else none.
+
+    `on_time` is how long the valves have been open so far, which measures the fuel used. A vector u makes a pair for
+    each element.
+    """
+
+    torque: Vector = param("torque of one thruster while it fires", above=0)
+    delay: float = param("time from a command until the valve moves", default=0.0, unit="s", at_least=0)
+    time_constant: float = param("time constant of the thrust's rise and fall", default=0.0, unit="s", at_least=0)
+
+    outputs = ("torque", "on_time")
+
+    def equations(self, model: Model, u: Signal) -> tuple[Signal, Signal]:
+        valve = model.delay((u > 0.5) - (u < -0.5), self.delay)
+        torque = valve * self.torque
+        if self.time_constant:
+            built_up = model.state(like=torque, name="torque")
+            model.derivative(built_up, (torque - built_up) / self.time_constant)
+            torque = built_up
+        on_time = model.state(like=torque, name="on_time")
+        model.derivative(on_time, valve * valve)
+        return torque, on_time
+
+
+class PulseWidthModulator(Block):
+    """One pulse of ±1 from each tick, lasting period·|u|/full_scale, so that its mean is u/full_scale.
+
+    A pulse that would be shorter than `min_pulse` is left out.
+    """
+
+    period: float = param("time from one pulse to the next", unit="s", above=0)
+    full_scale: Vector = param("input at which the pulse fills the period", default=1.0, above=0)
+    min_pulse: float = param("shortest pulse", default=0.0, unit="s", at_least=0)
+
+    def validate(self) -> None:
+        if self.min_pulse > self.period:
+            raise DiagramError("'min_pulse' must not be longer than 'period'.")
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        clock = model.clock(self.period)
+        duty = model.sample(u / self.full_scale, clock)
+        length = np.abs(duty) * self.period
+        elapsed = model.time - model.sample(model.time, clock)
+        # A full pulse gets no end, or rounding could cut it a moment before the next tick.
+        firing = (length >= self.period) | (elapsed < length)
+        return where(firing & (length >= self.min_pulse), sign(duty), 0)

@@ -1,0 +1,133 @@
+"""What depends on the axes of several wheels: sharing a torque out, their null motion, and shutting one off."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.functions import where
+from loopwright.blocks.model import Model
+from loopwright.blocks.parameters import Matrix, Vector, param
+from loopwright.blocks.signal import Signal
+
+__all__ = ["NullMotion", "WheelAllocation", "WheelShutoff"]
+
+# Wheels count as flat (unable to reach one direction) below this determinant, and that direction is then given up.
+_FLAT = 1e-12
+_GIVE = 1e-8
+_AXES = "spin axis of each wheel in body axes, a row of any length for each"
+
+
+class _Geometry(Block):
+    axes: Matrix
+
+    def validate(self) -> None:
+        if self.axes.shape[1] != 3:
+            raise DiagramError(f"'axes' needs a row of 3 numbers for each wheel, but a row has {self.axes.shape[1]}.")
+        if not self.axes.any(axis=1).all():
+            raise DiagramError("a row of 'axes' is all 0, and so has no direction.")
+
+    @property
+    def _directions(self) -> np.ndarray:
+        """The 3×n matrix from wheel axes to body axes."""
+        return np.asarray(self.axes.T / np.linalg.norm(self.axes, axis=1))
+
+    def _for_each_wheel(self, value: Any, name: str) -> Any:
+        if value.size not in (1, len(self.axes)):
+            raise DiagramError(f"unequal widths: '{name}' has {value.size} values, for {len(self.axes)} wheels.")
+        return value * np.ones(len(self.axes), int)
+
+    def _pseudo_inverse(self, matrix: np.ndarray, enabled: Signal | None) -> Any:
+        """The pseudo-inverse of a 3×n matrix, without the columns of the wheels that are off."""
+        if enabled is None:
+            return np.linalg.pinv(matrix)
+        size = np.linalg.norm(matrix, 2) ** 2
+        working = matrix * self._for_each_wheel(enabled, "enabled")
+        gram = working @ matrix.T
+        flat = gram[0] @ np.cross(gram[1], gram[2]) < _FLAT * size**3
+        return working.T @ np.linalg.inv(gram + where(flat, _GIVE * size, 0) * np.eye(3, dtype=int))
+
+
+class WheelAllocation(_Geometry):
+    """Shares a three-axis torque among the working wheels, with the least sum of squares: y = A⁺·torque.
+
+    A wheel whose `enabled` is 0 gets none. What the rest cannot reach is left out. If a wheel would pass `max_torque`,
+    all are scaled down together, so that the torque on the body keeps its direction.
+    """
+
+    axes: Matrix = param(_AXES)
+    max_torque: Vector = param("greatest torque of a wheel", default=math.inf, at_least=0, infinite=True)
+
+    def input_widths(self) -> dict[str, int]:
+        return {"torque": 3}
+
+    def equations(self, model: Model, torque: Signal, enabled: Signal | None = None) -> Any:
+        shares = self._pseudo_inverse(self._directions, enabled) @ torque
+        limits = self._for_each_wheel(self.max_torque, "max_torque")
+        return scaled_to_fit(shares, limits)
+
+
+class NullMotion(_Geometry):
+    """The part of the wheels' speeds that stores no net momentum: y = (I - A⁺·A)·u.
+
+    A turns wheel speeds into momentum in body axes. `share` is the diagonal of I - A⁺·A. A wheel whose `enabled` is 0
+    is left out, and both its outputs are 0.
+    """
+
+    axes: Matrix = param(_AXES)
+    inertia: Vector = param("inertia of each wheel; it matters only if they differ", default=1.0, above=0)
+
+    outputs = ("y", "share")
+
+    def input_widths(self) -> dict[str, int]:
+        return {"u": len(self.axes)}
+
+    def equations(self, model: Model, u: Signal, enabled: Signal | None = None) -> tuple[Any, Any]:
+        matrix = self._directions * self._for_each_wheel(self.inertia, "inertia")
+        projection = np.eye(len(self.axes)) - self._pseudo_inverse(matrix, enabled) @ matrix
+        if enabled is not None:
+            projection = projection * enabled
+        return projection @ u, np.diag(projection)
+
+
+class WheelShutoff(Block):
+    """Turns a wheel off (y = 0) when its speed passes `threshold`, and on again when it has slowed to `restart`.
+
+    Only one wheel is off at a time, so that the others keep control.
+    """
+
+    threshold: float = param("speed at which a wheel is turned off", unit="rad/s", above=0, infinite=True)
+    restart: float = param("speed at which it is turned on again", default=0.0, unit="rad/s", at_least=0)
+
+    def validate(self) -> None:
+        if self.restart >= self.threshold:
+            raise DiagramError("'restart' must be below 'threshold'.")
+
+    def equations(self, model: Model, speed: Signal) -> Any:
+        if self.threshold == math.inf:
+            return np.ones(speed.size, int)
+        off, way = model.memory(-1, name="off"), model.memory(name="way")
+        for wheel, each in enumerate(speed):
+            for side in (1, -1):
+                too_fast = where(off < 0, side * each - self.threshold, -1) > 0
+                model.whenever(too_fast, {off: wheel, way: side}, f"turns wheel {wheel} off")
+            slowed = where(off == wheel, self.restart - way * each, -1) >= 0
+            model.whenever(slowed, {off: -1}, f"turns wheel {wheel} on")
+        return off != np.arange(speed.size)
+
+
+def scaled_to_fit(values: Signal, limits: np.ndarray) -> Signal:
+    """`values`, scaled down together until none is larger than its limit. A limit of 0 or inf does not count."""
+    limited = np.flatnonzero(np.isfinite(limits) & (limits > 0))
+    if not limited.size:
+        return values
+    # One element for each sign keeps the solver from stopping at every zero crossing, as it would for abs().
+    loads = values[limited] / limits[limited]
+    scale: Any = 1
+    for load in np.hstack([loads, -loads]):
+        scale = where(load > scale, load, scale)
+    return values / scale
