@@ -15,7 +15,7 @@ from loopwright.analysis.covariance import Covariance, covariance_of
 from loopwright.analysis.linear import LinearModel
 from loopwright.analysis.loop import Loop
 from loopwright.analysis.operating_point import OperatingPoint
-from loopwright.analysis.poles import Poles, closed_loop_poles, poles_of
+from loopwright.analysis.poles import Poles, judged_by_loop, poles_of
 from loopwright.analysis.sampling import invariant
 from loopwright.analysis.subject import Names, Subject
 from loopwright.analysis.system import Kind, System, reached
@@ -28,6 +28,8 @@ from loopwright.solvers.simulation import paused
 
 Where = OperatingPoint | float | Literal["trim"] | None
 """Where to linearise: the initial state, the nearest equilibrium, a given one, or the state of a run at a time."""
+
+_QUICK_COUNT = 4
 
 SETTINGS = ("at", "point")
 """The keys of a diagram's `analysis` section."""
@@ -108,11 +110,15 @@ class Linearization:
         names = [name for name, wire in self.subject.wires(blocks).items() if wire in self.subject.structure.looped]
         return f" In a loop are {listed(names)}." if names else " This diagram has no feedback loop."
 
-    def poles(self, count: int | None = None, explained: bool = True) -> Poles:
-        """With a loop named in the diagram, what that loop cannot move on the boundary is neutral."""
-        poles = poles_of(self._system(Ports(), explained), count)
-        if "at" in self.settings and any(not pole.s.real for pole in poles):
-            return closed_loop_poles(partial(opening.closed, self._cut(None, explained)), count)
+    def poles(self, quick: bool = False) -> Poles:
+        """With a loop named in the diagram, what that loop cannot move on the boundary is neutral.
+
+        A `quick` answer has only the rightmost few of a delayed loop's, no notes, and every pole at the origin neutral.
+        """
+        count = _QUICK_COUNT if quick else None
+        poles = poles_of(self._system(Ports(), explained=not quick), count)
+        if "at" in self.settings and any(not pole.s.real and (pole.s.imag or not quick) for pole in poles):
+            return judged_by_loop(poles, partial(opening.closed, self._cut(None, explained=False)), count)
         return poles
 
     def covariance(self, signals: Names, stop: float | None = None) -> Covariance:

@@ -14,7 +14,7 @@ from loopwright.analysis import opening
 from loopwright.analysis.evaluation import Samples
 from loopwright.analysis.linear import LinearModel
 from loopwright.analysis.margins import Margins, margins_of
-from loopwright.analysis.poles import Poles, closed_loop_poles
+from loopwright.analysis.poles import Poles, judged_by_loop, poles_of
 from loopwright.analysis.response import FrequencyResponse, frequency_response
 from loopwright.analysis.root_locus import RootLocus, root_locus
 from loopwright.analysis.system import Complexes, Port, System
@@ -75,7 +75,8 @@ class Loop:
 
     @cached_property
     def _poles(self) -> Poles:
-        return closed_loop_poles(partial(opening.closed, self._cut))
+        closed = partial(opening.closed, self._cut)
+        return judged_by_loop(poles_of(closed(1.0)), closed)
 
     @property
     def L(self) -> LinearModel:

@@ -58,7 +58,9 @@ class StabilityMap(Printed):
         column, row = (_nearest(axis) for axis in (self.x, self.y))
         if column is not None and row is not None:
             picture[row][column] = "O"
-        shown = sorted({*range(0, len(picture), -(-len(picture) // 25)), row or 0, len(picture) - 1}, reverse=True)
+        shown = np.linspace(len(picture) - 1, 0, min(len(picture), 17)).round().astype(int)
+        if row is not None:
+            shown[np.abs(shown - row).argmin()] = row
         low, high = (f"{value:.4g}" for value in self.x.values[[0, -1]])
         key = ", ".join(f"{symbol} {verdict}" for verdict, symbol in _SYMBOLS.items() if verdict in self.verdicts)
         design = ", ".join(f"{axis.name} = {axis.design:.6g}" for axis in (self.x, self.y))
@@ -208,6 +210,7 @@ def critical_values(
         for path in _outward(design):
             for value in path.tolist():
                 if (verdict := judge(value))[0] == "undefined":
+                    judge.notes = ()  # The parameter's own range has ended, which needs no remark.
                     break
                 found[value] = verdict
                 if (verdict[0] == "unstable") != (poles.verdict == "unstable"):
@@ -219,7 +222,7 @@ def critical_values(
         found = {value: judge(value) for value in scan.tolist()}
     tried = sorted(found)
     crossings = tuple(
-        _bisected(judge, *((a, b) if found[b][0] == "unstable" else (b, a)))
+        _located(judge, *((a, b) if found[b][0] == "unstable" else (b, a)))
         for a, b in pairwise(value for value in tried if found[value][0] != "undefined")
         if (found[a][0] == "unstable") != (found[b][0] == "unstable")
     )
@@ -235,14 +238,20 @@ def _outward(design: float) -> tuple[Floats, Floats]:
     return design * steps, design * np.concatenate([1 / steps, [0.0], -np.geomspace(1e-4, 1e3, 22)])
 
 
-def _bisected(judge: _Judge, safe: float, unstable: float) -> Crossing:
-    side, tolerance = "below" if safe < unstable else "above", 1e-10 * max(abs(safe), abs(unstable))
-    at_zero, frequency = safe == 0, abs(judge(unstable)[1].imag)
-    first = abs(unstable)
-    while abs(unstable - safe) > tolerance:
-        verdict, pole = judge(middle := (safe + unstable) / 2)
-        if verdict == "unstable":
-            unstable, frequency = middle, abs(pole.imag)
-        else:
-            safe = middle
-    return Crossing(0.0 if at_zero and abs(safe) < 1e-4 * first else safe, frequency, side)
+def _located(judge: _Judge, safe: float, unstable: float) -> Crossing:
+    """Brent's method on the growth rate, which is smooth near a crossing."""
+    from scipy.optimize import brentq
+
+    frequencies: dict[float, float] = {}
+
+    def growth(value: float) -> float:
+        verdict, pole = judge(value)
+        if verdict != "unstable":
+            return max(pole.real, -1e100) if pole.real < 0 else -1e-300
+        frequencies[value] = abs(pole.imag)
+        return pole.real
+
+    value = float(brentq(growth, safe, unstable, xtol=1e-11 * max(abs(safe), abs(unstable)), maxiter=300))
+    frequency = frequencies[min(frequencies, key=lambda tried: abs(tried - value))]
+    at_zero = safe == 0 and abs(value) < 1e-4 * abs(unstable)
+    return Crossing(0.0 if at_zero else value, frequency, "below" if safe < unstable else "above")

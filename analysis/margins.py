@@ -95,8 +95,10 @@ class Margins(Printed):
         return strict({name: getattr(self, name) for name in names} | verdict)
 
     def __str__(self) -> str:
-        tightest = sorted(sorted(self.gain_margins, key=lambda each: abs(each.db))[:_ROWS_SHOWN])
-        gains = [(each.db, each.ratio, each.frequency, each.frequency / math.tau) for each in tightest]
+        tightest = sorted(self.gain_margins, key=lambda each: abs(each.db))
+        if len(tightest) > _ROWS_SHOWN:
+            tightest = [each for each in tightest[:_ROWS_SHOWN] if abs(each.db) < abs(tightest[0].db) + 40]
+        gains = [(each.db, each.ratio, each.frequency, each.frequency / math.tau) for each in sorted(tightest)]
         phases = [(each.degrees, each.delay, each.frequency, each.frequency / math.tau) for each in self.phase_margins]
         cut = f" (the {len(gains)} tightest of {len(self.gain_margins)})" * (len(gains) < len(self.gain_margins))
         peaks = {"Peak sensitivity": self.peak_sensitivity, "Peak of T": self.peak_complementary_sensitivity}

@@ -107,7 +107,7 @@ class Poles(Printed):
     def __str__(self) -> str:
         width = 6 if any(pole.period for pole in self) else 5
         rows = [
-            (pole.s, pole.frequency, pole.frequency / math.tau, pole.damping, pole.kind, pole.z)[:width]
+            (_place(pole), pole.frequency, pole.frequency / math.tau, pole.damping, pole.kind, pole.z)[:width]
             for pole in self
             if pole.s.imag >= 0
         ]
@@ -137,9 +137,8 @@ def poles_of(system: System, count: int | None = None) -> Poles:
     return Poles(tuple(poles), complete, tuple(dict.fromkeys(notes)))
 
 
-def closed_loop_poles(closed: Callable[[float], System], count: int | None = None) -> Poles:
-    """The poles of `closed(1)`. One on the boundary is neutral if a change of the loop gain leaves it there."""
-    poles = poles_of(closed(1.0), count)
+def judged_by_loop(poles: Poles, closed: Callable[[float], System], count: int | None = None) -> Poles:
+    """The poles of `closed(1)`, of which one on the boundary is neutral if a change of loop gain leaves it there."""
     if all(pole.s.real for pole in poles):
         return poles
     fixed = [pole.s for pole in poles_of(closed(0.937), count) if not pole.s.real]
@@ -152,6 +151,11 @@ def closed_loop_poles(closed: Callable[[float], System], count: int | None = Non
             pole = pole._replace(kind="marginal" if match is None else "neutral")
         judged.append(pole)
     return replace(poles, poles=tuple(judged))
+
+
+def _place(pole: Pole) -> complex:
+    """A pole on the negative real axis of z has no partner, so only its real part is shown in s."""
+    return complex(pole.s.real) if pole.z is not None and not pole.z.imag else pole.s
 
 
 def _kind(root: complex) -> str:

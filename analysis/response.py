@@ -16,7 +16,7 @@ from loopwright.analysis.transfer import Transfer
 from loopwright.blocks.errors import DiagramError
 
 _SMOOTH_STEP = 0.08
-_TURNS_SHOWN = 6
+_MOST_TURNS = 100  # Of the phase of a delay, on a grid that was not asked for.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,8 +64,11 @@ def frequency_response(transfer: Transfer, name: str, frequencies: ArrayLike | N
     """The response at the given frequencies, or on a grid that shows every feature and holds the exact peak."""
     low, high = transfer.span(10)
     if transfer.delays:
+        coarse, samples = transfer.grid(low, high, 1.0, turning_to=0.0)
+        gain, turn = np.abs(samples.value), math.tau / max(transfer.delays)
         resonances = np.abs(transfer.poles.imag)[np.abs(transfer.poles.real) < 0.1 * np.abs(transfer.poles.imag)]
-        high = min(high, max(_TURNS_SHOWN * math.tau / max(transfer.delays), 3 * resonances.max(initial=0)))
+        band = np.append(coarse[gain >= 0.3 * min(gain.max(), 1.0)], resonances).max()
+        high = min(high, max(turn / 2, min(5 * band, _MOST_TURNS * turn)))
     if frequencies is None:
         asked, samples = transfer.grid(low, high, _SMOOTH_STEP)
         peak = highest(lambda at: np.abs(transfer.at(at)), asked, np.abs(samples.value))

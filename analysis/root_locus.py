@@ -35,6 +35,11 @@ class RootLocus(Printed):
         """The poles for one of the gains, in the plane in which the locus is drawn."""
         return _in_plane(self.poles[index], self.period)
 
+    @property
+    def landmarks(self) -> Complexes:
+        """The zeros, and the poles of the open loop and of the design, without the far roots that delays add."""
+        return _landmarks(dict(zip(self.gains.tolist(), self.poles, strict=True)), self.zeros, self.period)
+
     def to_dict(self) -> dict[str, Any]:
         poles, stable = [self.points(k) for k in range(len(self.gains))], [each.stable for each in self.poles]
         facts = {"at": self.at, "period": self.period, "zeros": self.zeros}
@@ -63,7 +68,7 @@ def root_locus(
 
     add([0.0, 1.0, *np.geomspace(1e-4, 1e3, 36).round(9).tolist()] if gains is None else _checked(gains))
     while gains is None and len(found) < _MOST_GAINS:
-        size = np.abs(np.concatenate([_in_plane(found[1.0], period), zeros])).clip(1e-300)
+        size = np.abs(_landmarks(found, zeros, period)).clip(1e-300)
         jumps = {
             (a + b) / 2: _jump(_in_plane(found[a], period), _in_plane(found[b], period), size, period)
             for a, b in pairwise(sorted(found))
@@ -88,6 +93,14 @@ def _in_plane(poles: Poles, period: float | None) -> Complexes:
     if period is None:
         return poles.s[np.isfinite(poles.s)]
     return np.array([pole._replace(period=period).z for pole in poles], dtype=complex)
+
+
+def _landmarks(found: dict[float, Poles], zeros: Complexes, period: float | None) -> Complexes:
+    opened, design = found[min(found, key=abs)], found[min(found, key=lambda gain: abs(gain - 1))]
+    fixed, moved = np.concatenate([_in_plane(opened, period), zeros, [0]]), _in_plane(design, period)
+    if not design.complete and design.rightmost:
+        moved = moved[np.abs(moved) <= 3 * max(np.abs(fixed).max(), design.rightmost.frequency)]
+    return np.concatenate([fixed, moved])
 
 
 def _jump(before: Complexes, after: Complexes, sizes: Floats, period: float | None) -> float:

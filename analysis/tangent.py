@@ -32,11 +32,12 @@ class Slopes:
 
     @cached_property
     def stairs(self) -> dict[int, int]:
-        """The staircases of quantisers, with their operands. Each is taken as its mean slope, which is 1."""
+        """The staircases of quantisers and of any block that says it `rounds`, with their operands. Their slope is 1."""
         graph, parts = self.graph, self.point.flat.parts
         direct = {mode.direct: mode.node for mode in self.point.equations.modes}
+        blocks = {node: parts[graph.owner[node]].member.block for node in graph.nodes(["floor"])}
         floors = [
-            node for node in graph.nodes(["floor"]) if isinstance(parts[graph.owner[node]].member.block, Quantizer)
+            node for node, block in blocks.items() if isinstance(block, Quantizer) or getattr(block, "rounds", False)
         ]
         return {direct.get(node, node): graph.args[node][0] for node in floors}
 

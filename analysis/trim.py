@@ -11,7 +11,7 @@ import numpy as np
 
 from loopwright.analysis.operating_point import OperatingPoint
 from loopwright.analysis.subject import Names, Subject
-from loopwright.analysis.system import Floats, Kind
+from loopwright.analysis.system import EPS, Floats, Kind
 from loopwright.analysis.tangent import Ports, Tangent
 from loopwright.blocks.errors import AnalysisError, DiagramError, LoopwrightError, listed, suggest
 from loopwright.blocks.values import evaluate
@@ -45,14 +45,16 @@ def trim(
             f"made to hold still or reach a target. {mend}, name the states that move for ever as drifting, or start "
             "from initial values nearer the answer."
         )
-    tuned, values = subject.retuned(end.guess.parameters), end.point.values
+    tuned, values = subject.retuned(end.guess.parameters), np.array(end.point.values)
+    rounding = EPS * max(map(abs, end.guess.unknowns.values()), default=0.0)
+    values = np.where(np.abs(values) <= rounding, 0.0, values)
     blocks = [name for name, member in tuned.flat.root.members.items() if member.outputs]
     signals = [*blocks, *tuned.flat.diagram.outputs, *(search.targets.keys() - tuned.structure.states.keys())]
     return OperatingPoint(
         end.point.t,
-        {name: values[node] + 0.0 for name, node in tuned.structure.states.items()},
+        {name: float(values[node]) for name, node in tuned.structure.states.items()},
         end.guess.parameters,
-        {name: values[node] + 0.0 for name, node in tuned.wires(signals).items()},
+        {name: float(values[node]) for name, node in tuned.wires(signals).items()},
         tuned.variables(end.point),
     )
 

@@ -159,6 +159,6 @@ def _poles_at(subject: Subject, names: Sequence[str], point: Where) -> Callable[
 
     def poles(*values: float) -> analysis.Poles:
         tuned = subject.retuned(dict(zip(names, values, strict=True)))
-        return Linearization(tuned, point).poles(count=4, explained=values == design)
+        return Linearization(tuned, point).poles(quick=values != design)
 
     return poles

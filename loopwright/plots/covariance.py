@@ -42,6 +42,7 @@ def _shares(axes: Axes, shares: dict[str, float]) -> None:
     ]
     axes.bar_label(bars, [label.replace("inf", "unbounded") for label in labels], padding=4, fontsize="small")
     axes.set_xlim(0, 1.45 * longest)
+    axes.ticklabel_format(axis="x", scilimits=(-3, 4))
     axes.invert_yaxis()
     axes.grid(False, axis="y")
 

@@ -73,6 +73,13 @@ def _bode(response: FrequencyResponse, margins: Margins | None, figure: Figure) 
     phase.semilogx(response.frequencies, response.degrees)
     gain.set(ylabel="gain (dB)")
     phase.set(xlabel="frequency (rad/s)", ylabel="phase (deg)", xmargin=0)
+    # An undamped mode is a spike of hundreds of dB, which would flatten all else.
+    even = np.interp(
+        np.geomspace(*np.sort(response.frequencies)[[0, -1]] + 1e-300, 200), response.frequencies, response.db
+    )
+    if np.isfinite(even).all():
+        bottom, top = gain.get_ylim()
+        gain.set_ylim(max(bottom, even.min() - 100), min(top, even.max() + 100))
     _tick_in_turns(phase.yaxis, response.degrees)
     if margins:
         marks = _Marks(response, margins)
@@ -138,7 +145,7 @@ def _nyquist(response: FrequencyResponse, margins: Margins | None, figure: Figur
             for _, db, degrees, label in group:
                 point = 10 ** (db / 20) * np.exp(1j * math.radians(degrees))
                 axes.plot(point.real, point.imag, "o", color=colour, ms=4, label=label)
-        _legend(axes)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     shown = np.append(values[seen], [-1.3, 1.1j, 1.1] if margins else [0.01j])
     height = 1.05 * np.abs(shown.imag).max()
     axes.set(xlabel="real", ylabel="imaginary", aspect="equal", ylim=(-height, height))

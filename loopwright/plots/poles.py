@@ -43,9 +43,17 @@ def _draw_poles(axes: Axes, poles: Poles, zeros: np.ndarray) -> None:
             axes.plot(points.real, points.imag, "x", color=colour, ms=8, mew=1.5, label=f"{kind} poles")
     _draw_plane(axes, zeros, discrete)
     axes.set_title(f"{'Poles' if poles.complete else 'Rightmost poles'}: {poles.summary}")
-    sizes = np.abs(poles.s.real[np.isfinite(poles.s) & (poles.s.real != 0)])
-    if not discrete and len(sizes) and sizes.max() > 100 * sizes.min():
-        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(max(sizes.min(), 1e-8 * sizes.max()))))
+    if not discrete:
+        finite = np.append(poles.s[np.isfinite(poles.s)], zeros)
+        for parts, scale, limit in (
+            (finite.real, axes.set_xscale, axes.set_xlim),
+            (finite.imag, axes.set_yscale, axes.set_ylim),
+        ):
+            sizes = np.abs(parts[parts != 0])
+            if len(sizes) and sizes.max() > 100 * sizes.min():
+                linear = 10.0 ** math.floor(math.log10(max(sizes.min(), 1e-5 * sizes.max())))
+                scale("symlog", linthresh=linear)
+                limit(min(2 * parts.min(), -linear), max(2 * parts.max(), linear))
 
 
 @paint.register
@@ -59,13 +67,11 @@ def _root_locus(result: RootLocus, figure: Figure) -> None:
         leaps = not result.poles[-1].complete
         segments += [[(a.real, a.imag), (b.real, b.imag)] for a, b in pairs if not leaps or abs(a - b) < 0.2 * abs(a)]
     axes.add_collection(LineCollection(segments, linewidths=1.3))
-    marked = [result.zeros, np.zeros(1)]
     for gain, style, label in ((0.0, "kx", "open loop"), (1.0, "C3s", "design")):
         for index in np.flatnonzero(result.gains == gain):
             axes.plot(points[index].real, points[index].imag, style, ms=8 - 3 * gain, label=label)
-            marked.append(points[index] if result.poles[index].complete else points[index][: len(points[0]) + 1])
     _draw_plane(axes, result.zeros, result.period is not None)
-    seen = np.concatenate(marked if len(marked) > 2 else points)
+    seen = result.landmarks
     if result.period is None:
         reach = 0.5 * np.abs(seen).max() or 1.0
         height = np.abs(seen.imag).max() + reach
