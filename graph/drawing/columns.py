@@ -12,6 +12,7 @@ from loopwright.graph.drawing.faces import Outline
 from loopwright.graph.drawing.marks import GRID, grid_down, grid_up
 from loopwright.graph.drawing.network import Link, Network, Node
 from loopwright.graph.drawing.spacing import Spacing
+from loopwright.graph.drawing.spine import disturbs
 from loopwright.graph.drawing.symbols import Facing, Pose, Symbol
 
 Drawer = Callable[[Node, Pose], Symbol]
@@ -26,12 +27,16 @@ class Columns:
         self.poses: dict[str, Pose] = {}
         self.x: dict[str, int] = {}
         self.dropped: set[str] = set()
-        """The sources that stand straight over or under the sum that they feed."""
+        """The sources that stand straight over the block, or over or under the sum, that they feed."""
         self._symbols: dict[str, Symbol] = {}
         self._spacing = Spacing()
         self._inline = {link for chain in chains for link in chain.links}
         self._readers = Counter(link.source for link in network.links)
         self._branches = Counter((link.source, link.outlet) for link in network.links)
+        self._overhang: dict[str, float] = {}
+        self._tops: dict[str, str] = {}
+        for chain in chains:
+            self._try_drop(chain)
         for chain in chains:
             self._direct(chain)
         for chain in chains:
@@ -43,12 +48,11 @@ class Columns:
         way = self._way(chain)
         for name in chain.nodes:
             node, self.way[name] = self.network.nodes[name], way
-            self.poses[name] = Pose(
-                Facing((way, 0)), tuple(node.inputs), tuple(node.outputs), large=self._is_large(node)
-            )
+            top = self._tops.get(name)
+            inputs = tuple(port for port in node.inputs if port != top)
+            self.poses[name] = Pose(Facing((way, 0)), inputs, tuple(node.outputs), top=top, large=self._is_large(node))
             self._symbols[name] = self._draw(node, self.poses[name])
-        if self._can_drop(chain) and not self._choices.toggled("beside", chain.nodes[0], 4):
-            self.dropped.add(chain.nodes[0])
+        if chain.nodes[0] in self.dropped:
             return
         main = [*chain.links, *filter(None, (chain.exit, chain.entry))]
         for link in main:
@@ -77,15 +81,24 @@ class Columns:
             way = 1 if self._spacing.precedes(start, end) else -1
         else:
             way = min(self.way[start], self.way[end])
-        return -way if self._choices.toggled("turn", chain.nodes[0], 10 if way > 0 else 4) else way
+        return (
+            -way if self._choices.toggled("turn", chain.nodes[0], 4 if way < 0 else 10 if chain.entry else 24) else way
+        )
 
-    def _can_drop(self, chain: Chain) -> bool:
-        if len(chain.nodes) > 1 or chain.exit is None:
-            return False
-        source, target = self.network.nodes[chain.exit.source], self.network.nodes[chain.exit.target]
+    def _try_drop(self, chain: Chain) -> None:
+        if len(chain.nodes) > 1 or (link := chain.exit) is None:
+            return
+        source, target = self.network.nodes[link.source], self.network.nodes[link.target]
         is_free = not source.inside and not (self._framed and source.face.outline is Outline.TERMINAL)
         is_plain = not source.inputs and len(source.outputs) == self._readers[source.name] == 1
-        return is_free and is_plain and target.face.outline is Outline.CIRCLE
+        is_circle, is_box = target.face.outline is Outline.CIRCLE, target.names_inputs and len(target.inputs) > 1
+        has_room = is_box and not (target.inside or target.keeps_order or target.picks or target.name in self._tops)
+        fits = is_circle or (has_room and disturbs(self.network, link) and source.name not in self.network.hints.below)
+        if is_free and is_plain and fits and not self._choices.toggled("beside", source.name, 4 if is_circle else 8):
+            self.dropped.add(source.name)
+            standing = self._draw(source, Pose(Facing.DOWN, (), tuple(source.outputs)))
+            self._overhang[target.name] = max(self._overhang.get(target.name, 0), standing.footprint.width / 2)
+            self._tops |= {} if is_circle else {target.name: link.inlet}
 
     def _order(self, link: Link, chain: Chain) -> None:
         """Keep a link's ends in the order in which its newer chain runs, if they can be, so that loops nest."""
@@ -100,6 +113,8 @@ class Columns:
             gap = way * (source.outlets[link.outlet].x - pins[0].x)
         else:
             gap = grid_up(way * (leaving - entering)) + self._channel(link)
+        if link in self._inline and link.source in self._overhang and link.target in self._overhang:
+            gap = max(gap, grid_up(self._overhang[link.source] + self._overhang[link.target] + GRID))
         first, second = (link.source, link.target)[::way]
         if not self._spacing.precedes(second, first):
             self._spacing.keep(first, second, gap)

@@ -35,7 +35,7 @@ def _fill(graph: pydot.Graph, network: Network, prefix: str) -> None:
             graph.add_subgraph(cluster)
         else:
             graph.add_node(pydot.Node(_quoted(prefix + name), **_node_attributes(node)))
-    order = {name: at for at, name in enumerate(spines(network)[0])}
+    order = {name: at for at, name in enumerate(next(iter(spines(network))))}
     for link in network.links:
         source, target = network.nodes[link.source], network.nodes[link.target]
         tail = f"{link.source}.{output_name(link.outlet)}" if source.inside else link.source

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import enum
+import re
 from collections.abc import Iterable, Mapping
 from functools import singledispatch
 from typing import Any, NamedTuple
@@ -22,11 +23,12 @@ Written = Mapping[str, Any]
 """Every parameter of a block as the user gave it. One that was left out is missing."""
 
 _WIDEST = 230
-_WIDEST_IN_TRIANGLE = 80
+_WIDEST_IN_TRIANGLE = 95
 _WIDEST_SETTING = 110
 _MOST_LINES = 4
 _MOST_ON_CIRCLE = 5
-_ACRONYMS = {"pid", "pd", "pi", "ode", "dc", "lqg", "lqr", "imu", "pwm", "fir", "iir", "2d", "cmg", "pwpf", "adc"}
+_SMALL_WORDS = {"and", "of", "to", "with"}
+_ACRONYM = re.compile(r"[b-df-hj-np-tv-xz0-9]+|pid?|ode|imu|[fi]ir|adc")
 
 
 class Outline(enum.Enum):
@@ -68,12 +70,12 @@ def _titled(block: Block, written: Written) -> Face:
 
 
 def heading(type_name: str) -> Art:
-    words = " ".join(word.upper() if word in _ACRONYMS else word for word in type_name.split("_"))
-    return typeset.paragraph(words[:1].upper() + words[1:], 15)
+    words = [word if word in _SMALL_WORDS else word[:1].upper() + word[1:] for word in type_name.split("_")]
+    return typeset.paragraph(" ".join(word.upper() if _ACRONYM.fullmatch(word.lower()) else word for word in words), 15)
 
 
 def _settings(block: Block, written: Written) -> list[tuple[str, Any]]:
-    """The parameters worth showing: not the clock, which has its own mark, the starting state or one that is just handed on."""
+    """The parameters worth showing: not the clock, which has its own mark, the start, or one only handed on."""
     hidden = ("period", "offset", "initial", "inputs", "outputs")
     numeric = [name for name in written if isinstance(getattr(block, name), float | int | np.ndarray)]
     given = [(name, written[name]) for name in numeric if not name.startswith(hidden)]

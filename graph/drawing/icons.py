@@ -14,7 +14,7 @@ from loopwright.graph.drawing.marks import INK, Art, Line, Point
 Curves = Sequence[Sequence[Point]]
 """Strokes within the square from -1 to 1, with y upwards."""
 
-_HALF_WIDTH, _HALF_HEIGHT = 15, 12
+_HALF_WIDTH, _HALF_HEIGHT = 14, 11
 _AXES: Curves = [[(-1, 0), (1, 0)], [(0, -1), (0, 1)]]
 _JITTER = (0.1, -0.5, 0.7, -0.2, 0.3, -0.8, 0.2, 0.8, -0.4, 0.4, -0.6, 0.5, -0.1)
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable
 from itertools import pairwise
 from typing import NamedTuple
 
 from loopwright.graph.drawing import chains
-from loopwright.graph.drawing.choices import Choices, Question
+from loopwright.graph.drawing.choices import Choices
 from loopwright.graph.drawing.columns import Columns, Drawer
 from loopwright.graph.drawing.faces import Outline
 from loopwright.graph.drawing.marks import GRID, Box, grid_down, grid_up
@@ -17,7 +17,7 @@ from loopwright.graph.drawing.rows import Placed, Placement, Rows
 from loopwright.graph.drawing.spine import spines
 from loopwright.graph.drawing.symbols import Facing
 
-_EFFORT = 4000
+_EFFORT = 5000
 """About how many short links the search may route. It is counted, not timed, so the picture is always the same."""
 _MOST_SLACK = 32
 
@@ -48,8 +48,11 @@ class Planner:
 
     def __init__(self, network: Network, draw: Drawer, framed: bool = False) -> None:
         self._draw, self._framed = draw, framed
+        self._routed: dict[Hashable, Wiring] = {}
         self._plans = []
-        for spine in spines(network):
+        doubts = spines(network)
+        self._penalties = [(15 + 5 * doubt) * bool(at) for at, doubt in enumerate(doubts.values())]
+        for spine in doubts:
             whole, path = (network, spine) if framed else chains.with_outflow(network, spine)
             self._plans.append((whole, chains.split(whole, path)))
 
@@ -66,26 +69,34 @@ class Planner:
         return self._laid_out(layout.choices, mirror=True) if layout.placement.placed else layout
 
     def _improved(self, best: Layout) -> Layout:
-        tried: list[Mapping[Question, int]] = [{}]
-        trials = _EFFORT // (8 + sum(len(net.ends) for net in best.wiring.nets.values()) + best.wiring.length // 60)
+        """Change one answer at a time, keeping each change that helps."""
+        links = sum(len(net.ends) for net in best.wiring.nets.values())
+        trials, tried = _EFFORT // (8 + links + best.wiring.length // 60), [best.choices.answers]
         while True:
             before = best
             for question, penalties in before.choices.asked.items():
                 for answer in range(len(penalties)):
                     answers = {key: value for key, value in {**best.choices.answers, question: answer}.items() if value}
-                    if answers not in tried and len(tried) < trials:
+                    if answers not in tried and len(self._routed) < trials and len(tried) < 2 * trials:
                         tried.append(answers)
                         best = min(best, self._laid_out(Choices(answers)), key=lambda layout: layout.untidiness)
             if best is before:
                 return best
 
     def _laid_out(self, choices: Choices, mirror: bool = False) -> Layout:
-        network, runs = self._plans[choices.pick("spine", None, [0, 22, 26, 30, 34][: len(self._plans)])]
+        network, runs = self._plans[choices.pick("spine", None, self._penalties)]
         placement = Rows(Columns(network, runs, self._draw, choices, self._framed), self._draw, choices).placement()
         if mirror:
             placement.placed.update({name: self._reflected(each) for name, each in placement.placed.items()})
         walls = _walls(placement) if self._framed else None
-        return Layout(placement, route(placement, network.links, walls), choices, walls)
+        # Many changes of answer leave everything where it was.
+        key = (
+            *((name, each.pose, each.x, each.y) for name, each in placement.placed.items()),
+            *placement.guides.items(),
+        )
+        if key not in self._routed:
+            self._routed[key] = route(placement, network.links, walls)
+        return Layout(placement, self._routed[key], choices, walls)
 
     def _reflected(self, placed: Placed) -> Placed:
         dx, dy = placed.pose.facing.value

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 GRID = 10
@@ -141,3 +141,13 @@ class Art(NamedTuple):
         """Moved so that (x, y) lies so far `across` and `down` its box: by default, at the centre."""
         box = self.box
         return self.moved(x - box.left - across * box.width, y - box.top - down * box.height)
+
+
+def arrow(corners: Sequence[Point], weight: float, colour: str = INK) -> list[Line]:
+    """A line with an arrowhead at the end of its last run, which is level or upright."""
+    (before_x, before_y), (x, y) = corners[-2:]
+    dx, dy = (x > before_x) - (x < before_x), (y > before_y) - (y < before_y)
+    length, half = 6 + 1.2 * weight, 1.7 + 0.9 * weight
+    base_x, base_y = x - dx * length, y - dy * length
+    head = ((x, y), (base_x - dy * half, base_y + dx * half), (base_x + dy * half, base_y - dx * half))
+    return [Line((*corners[:-1], (base_x + dx, base_y + dy)), weight, colour), Line(head, 0, colour, colour)]

@@ -25,6 +25,13 @@ class Rate(NamedTuple):
     offset: float
 
 
+class Pick(NamedTuple):
+    """The elements that a wire takes from a vector, as they are written and as a count."""
+
+    elements: str
+    width: int
+
+
 @dataclass(eq=False)
 class Node:
     """A block, a subsystem, a terminal or a tag. Only the names of blocks and inputs are identifiers."""
@@ -43,6 +50,8 @@ class Node:
     names_outputs: bool = False
     keeps_order: bool = False
     """The order of its ports means something, so they may not be shuffled to untangle wires."""
+    picks: dict[str, Pick] = field(default_factory=dict)
+    """For each input that takes only part of its wire."""
     inside: Network | None = None
     """What it holds, if it is an opened subsystem."""
 
@@ -113,7 +122,7 @@ class Survey:
             ends.append((source, output_name(port), "u"))
         tapped: dict[str, list[Source]] = {name: [] for name in level.members}
         for source, target, inlet in ends:
-            network.links.append(Link(*self._outlet(network, level, source, tapped), target, inlet))
+            _connect(network, Link(*self._outlet(network, level, source, tapped), target, inlet), source)
         for name, member in level.members.items():
             if member.inside and depth:
                 network.nodes[name].inside = self.network(depth - 1, member.inside, tuple(tapped[name]))
@@ -148,7 +157,7 @@ class Survey:
             description=str(description or ""),
             rates=tuple(sorted({rate for path in paths for rate in self._rates(path)})),
             states=sum(entry[0] == "state" for tape in tapes for entry in tape.entries),
-            names_inputs=not is_symmetric and (len(member.inputs) > 1 or _is_formula_of_one(block)),
+            names_inputs=not is_symmetric and (wired != list(member.inputs[:1]) or _is_formula_of_one(block)),
             names_outputs=len(widths) > 1,
             keeps_order=isinstance(block, blocks.Mux | blocks.Demux),
         )
@@ -156,7 +165,7 @@ class Survey:
     def _outlet(
         self, network: Network, level: Instance, source: Source, tapped: dict[str, list[Source]]
     ) -> tuple[str, str]:
-        """The node and port at which a wire starts. A signal inside a subsystem gets a port, and a slice a tag."""
+        """The node and port at which a wire starts. A signal inside a subsystem is given a port."""
         whole = Source(source.path, source.port)
         name, _, deeper = source.path.removeprefix(level.prefix).partition(".")
         member, node, port = level.members[name], network.nodes[name], source.port
@@ -166,20 +175,9 @@ class Survey:
             node.outputs[port] = self._width(source.path, source.port)
             tapped[name].append(whole)
         elif port not in member.outputs:
-            driver = member.sources.get(port)
-            if driver is None:
-                raise DiagramError(f"input '{member.path}.{port}' has no wire, so it is no signal.", member.place)
-            name, port = self._outlet(network, level, driver, tapped)
-        if source.first is None:
-            return name, port
-        elements = str(End((), source.first, source.beyond))
-        tag = f"{name}.{port}{elements}"
-        if tag not in network.nodes:
-            width = max(1, (source.beyond or network.nodes[name].outputs[port]) - source.first)
-            shown = Face(Outline.TAG, typeset.text(elements, typeset.SMALL), title=elements)
-            network.nodes[tag] = Node(tag, shown, ["u"], {"y": width})
-            network.links.append(Link(name, port, tag, "u"))
-        return tag, "y"
+            # An output of the diagram is what goes into a block: it gets a port of that name.
+            node.outputs[port], node.names_outputs = self._width(source.path, port), True
+        return name, port
 
     def _width(self, path: str, port: str) -> int:
         part = self.flat.parts.get(path)
@@ -194,6 +192,23 @@ class Survey:
             for op, _, data in tape.entries:
                 if op == "ticks" and data[0] == "periodic":
                     yield Rate(*tape.numbers[data[1].start : data[1].start + 2])
+
+
+def _connect(network: Network, link: Link, source: Source) -> None:
+    """Add a link. Picked elements are shown at the input, or by a node of their own if that has no fixed place."""
+    target = network.nodes[link.target]
+    if source.first is not None:
+        beyond = source.beyond or network.nodes[link.source].outputs[link.outlet]
+        pick = Pick(str(End((), source.first, source.beyond)), max(1, beyond - source.first))
+        if target.face.outline in (Outline.CIRCLE, Outline.TERMINAL):
+            tag = f"{link.target}.{link.inlet}{pick.elements}"
+            shown = Face(Outline.TAG, typeset.text(pick.elements, typeset.SMALL), title=pick.elements)
+            network.nodes[tag] = Node(tag, shown, ["u"], {"y": pick.width})
+            network.links.append(link._replace(target=tag, inlet="u"))
+            link = link._replace(source=tag, outlet="y")
+        else:
+            target.picks[link.inlet] = pick
+    network.links.append(link)
 
 
 def _drop_needless(network: Network, recorded: list[str]) -> None:

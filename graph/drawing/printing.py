@@ -38,7 +38,7 @@ def print_to(art: Art, file: Path, title: str) -> None:
 
 def _artist(mark: Mark) -> Artist:
     if isinstance(mark, Text):
-        face = FontProperties(list(FAMILIES), style="italic" if mark.italic else "normal", size=mark.size)
+        face = FontProperties(family=list(FAMILIES), style="italic" if mark.italic else "normal", size=mark.size)
         return text.Text(mark.x, mark.y, mark.text, color=mark.colour, fontproperties=face, parse_math=False)
     if isinstance(mark, Circle):
         return patches.Circle((mark.x, mark.y), mark.radius, fc=mark.fill, ec=mark.colour, lw=mark.weight)

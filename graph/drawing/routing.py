@@ -191,7 +191,7 @@ class _Router:
         reach = Box.of([net.start.tip, *(pin.tip for pin in pins)])
         if guide := self.guides.get(link):
             reach = Box.around([reach, reach._replace(top=guide.y, bottom=guide.y)])
-        for margin in (12 * GRID, 2 * GRID * max(self.blocked.shape)):
+        for margin in (8 * GRID, 2 * GRID * max(self.blocked.shape)):
             window = self._within(reach.grown(margin))
             price, pin, cells = self._search(self._prices(link, number, window), window, net, pins)
             if price < _CLASH:

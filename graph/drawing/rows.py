@@ -147,6 +147,8 @@ class Rows:
     def _usual_side(self, lane: _Lane, parent: _Lane) -> int:
         if not lane.ties:
             return BELOW
+        if lane.ties[0].inlet == self._columns.poses[lane.ties[0].target].top:
+            return ABOVE
         if (
             not lane.nodes
             and parent.parent
@@ -201,7 +203,8 @@ class Rows:
             symbol = self._draw(node, pose)
             if name in self._columns.dropped:
                 feed = lane.ties[0]
-                x = self._placed[feed.target].inlets(feed.inlet)[1].x - symbol.outlets[feed.outlet].x
+                pins = self._placed[feed.target].inlets(feed.inlet)
+                x = next(pin.x for pin in pins if pin.dy) - symbol.outlets[feed.outlet].x
             if link:
                 y = self._placed[link.source].outlet(link.outlet).y - symbol.inlets[link.inlet][0].y
             self._placed[name] = Placed(node, pose, symbol, x, y)
@@ -210,14 +213,14 @@ class Rows:
         if node.name in self._columns.dropped:
             return Pose(Facing((0, -lane.side)), (), tuple(node.outputs))
         plain = self._columns.poses[node.name]
-        facing, inputs, outputs = plain[:3]
+        inputs, outputs = plain.inputs, plain.outputs
         if node.inside or node.face.outline is Outline.CIRCLE or max(len(inputs), len(outputs)) < 2:
             return plain
         if not node.keeps_order:
             inputs, outputs = self._untangled(node, inputs, True), self._untangled(node, outputs, False)
         penalties = [0.03 * (pitch - _PITCHES[0]) * max(len(inputs), len(outputs)) for pitch in _PITCHES]
         pitch = _PITCHES[self._choices.pick("pitch", node.name, penalties)]
-        return Pose(facing, inputs, outputs, pitch, self._through(node, lane))
+        return plain._replace(inputs=inputs, outputs=outputs, pitch=pitch, through=self._through(node, lane))
 
     def _through(self, node: Node, lane: _Lane) -> tuple[str, str] | None:
         inlets = [link.inlet for link in lane.links if link.target == node.name]
@@ -231,11 +234,11 @@ class Rows:
         heights: dict[str, list[float]] = {port: [] for port in ports}
         for link in self._network.links:
             name, port, other = (link.target, link.inlet, link.source) if entering else link[:3]
-            if name == node.name:
+            if name == node.name and port in heights:
                 heights[port].append(self._bearing(link, name, other))
         order = sorted(ports, key=lambda port: 0 if 0 in heights[port] else statistics.fmean(heights[port] or [0.1]))
         for at in range(len(order) - 1):
-            if self._choices.toggled("swap", (node.name, entering, at), 0.5):
+            if self._choices.toggled("swap", (node.name, entering, at), 1.5):
                 order[at : at + 2] = order[at + 1], order[at]
         return tuple(order)
 
@@ -252,6 +255,7 @@ class Rows:
         for each in map(self._placed.__getitem__, lane.nodes):
             box = each.symbol.footprint.moved(each.x, each.y)
             is_thin = each.node.face.outline in (Outline.TERMINAL, Outline.TAG) and not each.pose.facing.value[1]
+            box = box._replace(left=box.left - 4, right=box.right + 4) if each.pose.facing.value[1] else box
             boxes.append(box._replace(top=each.y - 2.5, bottom=each.y + 2.5) if is_thin else box)
         within = [link for link in self._network.links if link.source in lane.nodes and link.target in lane.nodes]
         for link in (*(link for link in within if link not in self._detours), *lane.ties):

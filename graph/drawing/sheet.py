@@ -9,14 +9,24 @@ from itertools import pairwise
 from loopwright.graph.drawing import mathematics, typeset
 from loopwright.graph.drawing.faces import Outline
 from loopwright.graph.drawing.layout import Layout, Planner
-from loopwright.graph.drawing.marks import GREY, GRID, INK, RED, Art, Box, Circle, Line, Mark, Point, Tip
+from loopwright.graph.drawing.marks import GREY, GRID, INK, RED, Art, Box, Circle, Line, Mark, Tip, arrow
 from loopwright.graph.drawing.network import Network, Node, Rate, Survey, output_name
 from loopwright.graph.drawing.routing import Net
 from loopwright.graph.drawing.rows import Placed
-from loopwright.graph.drawing.symbols import Facing, Palette, Pin, Pose, Symbol, draw_symbol, edge_symbol, sign_at
+from loopwright.graph.drawing.symbols import (
+    Facing,
+    Palette,
+    Pin,
+    Pose,
+    Symbol,
+    draw_symbol,
+    edge_symbol,
+    sign_at,
+    tagged,
+    weight_of,
+)
 from loopwright.graph.drawing.typeset import SMALL, row, space, text
 
-_THIN, _THICK = 0.9, 2.0
 _BORDER = 12
 _MOST_MISTAKES = 5
 
@@ -53,7 +63,7 @@ class Sheet:
     def _symbol(self, node: Node, pose: Pose, framed: bool = False) -> Symbol:
         if (key := (node, pose, framed)) not in self._symbols:
             if node.inside:
-                self._symbols[key] = self._frame(node, pose.facing)
+                self._symbols[key] = tagged(self._frame(node, pose.facing), node)
             elif framed and node.face.outline is Outline.TERMINAL:
                 self._symbols[key] = edge_symbol(node, pose.facing)
             else:
@@ -95,10 +105,8 @@ def _drawn(layout: Layout, framed: bool) -> Art:
         pieces += [art.moved(each.x, each.y) for art in (each.symbol.art, *each.symbol.labels)]
     ends = {link[2:]: pin for net in nets.values() for link, pin in net.ends.items()}
     for (name, port), net in nets.items():
-        # A wire that goes on through a frame has its arrowhead further on.
-        passing = [placed[link.target].node for link in net.ends]
-        heads = [not (node.inside or (framed and node.face.outline is Outline.TERMINAL)) for node in passing]
-        pieces += _wire(net, heads, _weight(placed[name].node, port))
+        heads = [not _goes_on(placed[link.target].node, link.inlet, framed) for link in net.ends]
+        pieces += _wire(net, heads, weight_of(placed[name].node.outputs[port]))
     for name, each in placed.items():
         pieces += _signs(each, {port: ends[name, port] for port in each.node.inputs if (name, port) in ends})
         pieces += _loose_ends(each, [port for port in each.node.outputs if (name, port) not in nets])
@@ -108,26 +116,20 @@ def _drawn(layout: Layout, framed: bool) -> Art:
     return Art.of(*pieces)
 
 
-def _weight(node: Node, port: str) -> float:
-    return _THICK if node.outputs[port] > 1 else _THIN
+def _goes_on(node: Node, inlet: str, framed: bool) -> bool:
+    """Whether a wire passes through a tag or a frame, and so has its arrowhead further on."""
+    if node.face.outline is Outline.TERMINAL:
+        return framed
+    return bool(node.inside) or inlet in node.picks or node.face.outline is Outline.TAG
 
 
 def _wire(net: Net, heads: list[bool], weight: float) -> Iterator[Mark]:
     for path, end, has_head in zip(net.paths, net.ends.values(), heads, strict=True):
         turns = [b for a, b, c in zip(path, path[1:], path[2:], strict=False) if a[0] != c[0] and a[1] != c[1]]
         corners = [path[0], *turns, (end.x - end.dx * end.inset, end.y - end.dy * end.inset)]
-        yield from _arrow(corners, weight) if has_head else [Line(tuple(corners), weight)]
+        yield from arrow(corners, weight) if has_head else [Line(tuple(corners), weight)]
     meeting = Counter(cell for path in net.paths for step in pairwise(path) for cell in step)
     yield from (Circle(*cell, 1.3 + 0.75 * weight, INK, INK, 0.5) for cell, count in meeting.items() if count > 2)
-
-
-def _arrow(corners: list[Point], weight: float, colour: str = INK) -> list[Line]:
-    (before_x, before_y), (x, y) = corners[-2:]
-    dx, dy = (x > before_x) - (x < before_x), (y > before_y) - (y < before_y)
-    length, half = 6 + 1.2 * weight, 1.7 + 0.9 * weight
-    base_x, base_y = x - dx * length, y - dy * length
-    head = ((x, y), (base_x - dy * half, base_y + dx * half), (base_x + dy * half, base_y - dx * half))
-    return [Line((*corners[:-1], (base_x + dx, base_y + dy)), weight, colour), Line(head, 0, colour, colour)]
 
 
 def _signs(placed: Placed, ends: dict[str, Pin]) -> Iterator[Art | Mark]:
@@ -136,7 +138,7 @@ def _signs(placed: Placed, ends: dict[str, Pin]) -> Iterator[Art | Mark]:
     for port in node.inputs:
         if port not in ends:
             ends[port] = pin = next(pin for pin in placed.inlets(port) if pin not in ends.values())
-            yield from _arrow([(pin.x + 14 * pin.dx, pin.y + 14 * pin.dy), pin[:2]], _THIN, RED)
+            yield from arrow([(pin.x + 14 * pin.dx, pin.y + 14 * pin.dy), pin[:2]], weight_of(1), RED)
         if node.face.outline is Outline.CIRCLE and signs:
             yield sign_at(ends[port], signs[port], placed.pose.large)
 
@@ -145,4 +147,4 @@ def _loose_ends(placed: Placed, ports: list[str]) -> Iterator[Mark]:
     for port in ports:
         pin = placed.outlet(port)
         end = pin.x + pin.dx * (pin.reach + GRID // 2), pin.y + pin.dy * (pin.reach + GRID // 2)
-        yield from _arrow([pin[:2], end], _weight(placed.node, port))
+        yield from arrow([pin[:2], end], weight_of(placed.node.outputs[port]))

@@ -17,20 +17,20 @@ from loopwright.graph.drawing.network import Link, Network, Node
 Path = tuple[str, ...]
 
 _COMMAND = re.compile(r"command|cmd|\bref|set ?point|target|demand|desired|\br\b")
-_DISTURBANCE = re.compile(r"nois|disturb|random|bias|drift|external|gust|\bload\b|\b[dnvw]\b")
+_DISTURBANCE = re.compile(r"nois|disturb|random|bias|drift|external|environ|gust|\bload\b|\b[dnvw]\b")
 _PLANT = re.compile(r"plant|body|craft|process|dynamics|vehicle|satellite|\bg\b")
 _SENSOR = re.compile(r"sens|gyro|tach|encod|track|meas|observ|estim|kalman|feedback|resolver|\bh\b|hat\b")
 _CONTROLLER = re.compile(r"control|compens|regulat|\bp[id]{1,2}\b|\blq|\blaw\b|\blead\b")
 _MOST_CANDIDATES = 4
 
 
-def spines(network: Network) -> list[Path]:
-    """The paths that could be the forward one, the likeliest first."""
+def spines(network: Network) -> dict[Path, float]:
+    """The paths that could be the forward one, the likeliest first, each with how much less likely it is."""
     if not network.nodes:
-        return [()]
+        return {(): 0}
     graph, hints = network.graph(), network.hints
     if hints.forward:
-        return [_extended(network, graph, hints.forward)]
+        return {_extended(network, graph, hints.forward): 0}
     graph = nx.DiGraph(graph)
     graph.remove_nodes_from([*hints.above, *hints.below] if len(hints.above + hints.below) < len(graph) else [])
     largest = max(nx.weakly_connected_components(graph), key=len)
@@ -39,7 +39,10 @@ def spines(network: Network) -> list[Path]:
     found = [chooser.path_from(head) for head in chooser.heads()]
     found += filter(None, [chooser.round_the_plant()])
     ranked = sorted(dict.fromkeys(found), key=chooser.merit, reverse=True)
-    return [_extended(network, graph, path) for path in ranked[:_MOST_CANDIDATES]]
+    doubts: dict[Path, float] = {}
+    for path in ranked[:_MOST_CANDIDATES]:
+        doubts.setdefault(_extended(network, graph, path), chooser.merit(ranked[0]) - chooser.merit(path))
+    return doubts
 
 
 def longest_paths(
@@ -69,6 +72,11 @@ def centrality(network: Network, link: Link) -> float:
     entering = target.inputs.index(link.inlet)
     middle = 0 if target.face.outline is Outline.CIRCLE else (len(target.inputs) - 1) / 2
     return -0.002 * (abs(entering - middle) + abs(outputs.index(link.outlet) - (len(outputs) - 1) / 2))
+
+
+def disturbs(network: Network, link: Link) -> bool:
+    """Whether a wire brings a disturbance, going by the name of its source or of the port that it enters."""
+    return _is(_DISTURBANCE, network.nodes[link.source]) or bool(_DISTURBANCE.search(link.inlet.replace("_", " ")))
 
 
 def _is(kind: re.Pattern[str], node: Node) -> bool:
@@ -135,7 +143,12 @@ class _Chooser:
             return -12
         is_input = node.face.outline is Outline.TERMINAL
         first = name == next(iter(self.nodes))
-        return 6 * _is(_COMMAND, node) + 3 * is_input + 1.5 * first + (name in self.network.recorded)
+        # A source that only works a switch or the like is no start for the forward path.
+        links = (edge["link"] for edge in self.graph[name].values())
+        is_aside = all(
+            self.nodes[link.target].names_inputs and link.inlet != self.nodes[link.target].inputs[0] for link in links
+        )
+        return 6 * _is(_COMMAND, node) + 3 * is_input + 1.5 * first + (name in self.network.recorded) - 4 * is_aside
 
     def _plant_merit(self, name: str) -> tuple[bool, ...]:
         node = self.nodes[name]
@@ -175,7 +188,8 @@ class _Chooser:
 
     def _is_output(self, name: str) -> bool:
         node = self.nodes[name]
-        return not _is(_CONTROLLER, node) and (node.states > 0 or _is(_PLANT, node))
+        is_watched = name in self.network.recorded and not _is(_SENSOR, node)
+        return not _is(_CONTROLLER, node) and (node.states > 0 or _is(_PLANT, node) or is_watched)
 
     def _any(self, kind: re.Pattern[str], names: Iterable[str]) -> bool:
         return any(_is(kind, self.nodes[name]) for name in names)

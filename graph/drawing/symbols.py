@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from loopwright.graph.drawing import typeset
 from loopwright.graph.drawing.faces import Outline
-from loopwright.graph.drawing.marks import GREY, GRID, INK, PAPER, Art, Box, Circle, Line, Point, grid_up
+from loopwright.graph.drawing.marks import GREY, GRID, INK, PAPER, Art, Box, Circle, Line, Point, arrow, grid_up
 from loopwright.graph.drawing.network import Node, Rate
 from loopwright.graph.drawing.typeset import SIZE, SMALL, space, text
 
@@ -43,6 +43,8 @@ class Pose(NamedTuple):
     pitch: int = 2 * GRID
     through: tuple[str, str] | None = None
     """An input and an output that are to be level, so that a line runs straight through the block."""
+    top: str | None = None
+    """An input that comes in from above, and so is not among `inputs`."""
     large: bool = False
     """A circle is to have room for two arrows on one side."""
 
@@ -111,7 +113,26 @@ def draw_symbol(node: Node, pose: Pose, palette: Palette) -> Symbol:
             mark = _width_mark(pin, node.outputs[port])
             symbol.labels.append(mark)
             symbol.outlets[port] = pin._replace(reach=max(pin.reach, 2 * GRID))
-    return symbol
+    return tagged(symbol, node)
+
+
+def weight_of(width: int) -> float:
+    """The thickness of the wire of a signal."""
+    return 2.0 if width > 1 else 0.9
+
+
+def tagged(symbol: Symbol, node: Node) -> Symbol:
+    """With a tag before each input that picks elements. The wire then ends at the tag."""
+    inlets, labels = dict(symbol.inlets), list(symbol.labels)
+    for port, pick in node.picks.items():
+        (pin,), words = inlets[port], text(pick.elements, SMALL)
+        reach = grid_up(words.box.width + 16)
+        outer, inner = pin.x + pin.dx * reach, pin.x + pin.dx * (reach - words.box.width - 4)
+        frame = Line(Box.of([(outer, pin.y - 6.3), (inner, pin.y + 6.3)]).corners, 0.6, GREY, PAPER)
+        onward = arrow([(inner, pin.y), (pin.x, pin.y)], weight_of(pick.width))
+        labels.append(Art.of(*onward, frame, words.at((outer + inner) / 2, pin.y)))
+        inlets[port] = (pin._replace(x=outer),)
+    return Symbol(symbol.art, symbol.body, inlets, symbol.outlets, labels)
 
 
 def edge_symbol(node: Node, facing: Facing) -> Symbol:
@@ -169,18 +190,26 @@ def _terminal(node: Node, pose: Pose, palette: Palette) -> Symbol:
 def _block(node: Node, pose: Pose, palette: Palette) -> Symbol:
     (dx, dy), outline = pose.facing.value, node.face.outline
     entering, leaving = _port_names(node)
-    before, after = (max((name.box.width + 3 for name in side.values()), default=0) for side in (entering, leaving))
+    before, after = (
+        max((names[port].box.width + 5 for port in ports if port in names), default=0)
+        for names, ports in ((entering, pose.inputs), (leaving, pose.outputs))
+    )
     entries, exits = _heights(pose)
     width, half = _size(node, pose, before + after, max(map(abs, [0, *entries.values(), *exits.values()])))
+    if pose.top:
+        width = max(width, 2 * grid_up(entering[pose.top].box.width / 2 + 6))
+        half = grid_up(max(half, node.face.art.box.height / 2 + 15))
     body = Box(0, -half, width, half)
     front, back = (0, width) if dx < 0 else (width, 0)
     inlets = {port: (Pin(back, y, -dx, 0),) for port, y in entries.items()}
     outlets = {port: Pin(front, y, dx, 0) for port, y in exits.items()}
     if dy:
         outlets = dict.fromkeys(pose.outputs, Pin(width // 2, int(half) * dy, 0, dy))
+    if pose.top:
+        inlets[pose.top] = (Pin(grid_up(width / 2), -int(half), 0, -1),)
     ends = [(inlets[port][0], name) for port, name in entering.items()]
     ends += [(outlets[port], name) for port, name in leaving.items()]
-    names = [name.at(pin.x - 3.5 * pin.dx, pin.y, pin.dx > 0) for pin, name in ends]
+    names = [name.at(pin.x - 3.5 * pin.dx, pin.y - 7 * pin.dy, (1 + pin.dx) / 2) for pin, name in ends]
     if outline is Outline.TRIANGLE:
         inner = node.face.art.at(back + dx * max(3.5, 0.3 * width - node.face.art.box.width / 2), 0, dx < 0)
     else:

@@ -68,7 +68,7 @@ def random_diagram(seed, size, inputs=(), nested=True):
     """Blocks wired mostly to their neighbours, with some long and some backward wires."""
     chance, blocks, outputs, ports = random.Random(seed), {}, list(inputs), []
     for at in range(size):
-        name = chance.choice(["b", "block_with_a_long_name"] if at % 5 == 0 else ["b"]) + str(at)
+        name = chance.choice(["b", "b", "b", "noise_", "block_with_a_long_name"]) + str(at)
         kinds = [
             (Gain(chance.uniform(-9, 9)), ["u"], ["y"]),
             (TransferFunction([1], [1, 2, 3]), ["u"], ["y"]),
@@ -87,7 +87,8 @@ def random_diagram(seed, size, inputs=(), nested=True):
     diagram = Diagram("random", inputs=inputs, outputs={"out": outputs[-1]} if inputs else None).add(**blocks)
     for port, earlier in ports:
         near = outputs[max(0, earlier - chance.randint(1, 3))]
-        diagram.wire(f"{chance.choice(outputs) if chance.random() < 0.25 else near} -> {port}")
+        source = chance.choice(outputs) if chance.random() < 0.25 else near
+        diagram.wire(f"{source}{'[0]' * (chance.random() < 0.15)} -> {port}")
     return diagram
 
 

@@ -104,7 +104,7 @@ def test_a_users_blocks_get_a_symbol_with_no_drawing_code():
             return u * self.stiffness
 
     assert "3s3s+1" in "".join(words(fed(Washout())))
-    assert "Soft springstiffness=4" in "".join(words(fed(SoftSpring(4))))
+    assert "Soft Springstiffness=4" in "".join(words(fed(SoftSpring(4))))
 
 
 def test_vector_wires_give_their_width_and_slices_their_elements():
