@@ -33,6 +33,7 @@ class Block:
     """
 
     type_name: ClassVar[str] = "block"
+    _declared: ClassVar[dict[str, Parameter]]
     equations: Callable[..., Any]
 
     def __init_subclass__(cls, name: str | None = "", **kwargs: Any) -> None:
@@ -61,7 +62,7 @@ class Block:
 
     def input_ports(self) -> Sequence[str]:
         """Override this if the inputs depend on the parameters. `equations` then gets them in this order."""
-        return list(_signature(type(self)))
+        return list(_signature(self))
 
     def output_ports(self) -> Sequence[str]:
         """Override this if the outputs depend on the parameters."""
@@ -76,16 +77,16 @@ class Block:
         """Override this to raise `DiagramError` if the parameters do not fit together."""
 
 
-@functools.cache
 def declared(block_type: type[Block]) -> dict[str, Parameter]:
     """A type's parameters in positional order: its own first, then those of its bases."""
-    found: dict[str, Parameter] = {}
-    for owner in block_type.__mro__:
-        annotations = inspect.get_annotations(owner)
-        for name, value in vars(owner).items():
-            if isinstance(value, Parameter) and getattr(block_type, name) is value:
-                found[name] = value.annotated(_annotation(owner, annotations.get(name, float)))
-    return found
+    if "_declared" not in vars(block_type):
+        block_type._declared = {
+            name: value.annotated(_annotation(owner, inspect.get_annotations(owner).get(name, float)))
+            for owner in block_type.__mro__
+            for name, value in vars(owner).items()
+            if isinstance(value, Parameter) and getattr(block_type, name) is value
+        }
+    return block_type._declared
 
 
 def written(block: Block) -> dict[str, Any]:
@@ -129,7 +130,7 @@ def resolved(
 
 def optional_inputs(block: Block) -> dict[str, Any]:
     """The inputs that may be left unwired, with the value that each then has."""
-    return {name: default for name, default in _signature(type(block)).items() if default is not REQUIRED}
+    return {name: default for name, default in _signature(block).items() if default is not REQUIRED}
 
 
 def trace(block: Block, widths: Mapping[str, int], like: Tape | None = None) -> Tape:
@@ -180,11 +181,15 @@ def _check_complete(tape: Tape) -> None:
             raise DiagramError(f"each model.{variable}() needs exactly one model.{statement}().")
 
 
-@functools.cache
-def _signature(block_type: type[Block]) -> dict[str, Any]:
-    if not hasattr(block_type, "equations"):
-        raise DiagramError(f"the class {block_type.__name__} has no method equations(self, model, ...).")
-    arguments = list(inspect.signature(block_type.equations).parameters.values())[2:]
+def _signature(block: Block) -> dict[str, Any]:
+    if not hasattr(block, "equations"):
+        raise DiagramError(f"the class {type(block).__name__} has no method equations(self, model, ...).")
+    return _defaults(type(block).equations)
+
+
+@functools.lru_cache(maxsize=1024)
+def _defaults(equations: Callable[..., Any]) -> dict[str, Any]:
+    arguments = list(inspect.signature(equations).parameters.values())[2:]
     named = [each for each in arguments if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)]
     return {each.name: REQUIRED if each.default is each.empty else each.default for each in named}
 

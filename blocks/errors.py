@@ -93,8 +93,14 @@ class Mistakes:
             self.take(error.within(prefix, place))
 
     def raise_any(self) -> None:
+        """Raise them in the order of their lines. One that only repeats another, in a wider setting, is left out."""
         if self.failed:
-            raise DiagramError(sorted(self.found, key=lambda mistake: mistake.place or Place("")))
+            kept: dict[Place | None, list[Mistake]] = {}
+            for mistake in sorted(self.found, key=lambda mistake: mistake.place or Place("")):
+                here = kept.setdefault(mistake.place, [])
+                if not any(mistake.message.endswith(f": {earlier.message}") for earlier in here[:20]):
+                    here.append(mistake)
+            raise DiagramError(mistake for here in kept.values() for mistake in here)
 
 
 def suggest(word: object, known: Iterable[str], kind: str = "choices") -> str:

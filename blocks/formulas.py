@@ -24,7 +24,7 @@ _Compiled = Callable[[Names], Any]
 
 _PASTED = str.maketrans(
     {"−": "-", "–": "-", "—": "-", "‐": "-", "‑": "-", "×": "*", "⋅": "·", "÷": "/", "≤": "<=", "≥": ">=", "≠": "!="}
-    | {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "\n": " ", "\t": " "}
+    | {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u200b": "", "“": "", "”": "", "\n": " ", "\t": " "}
 )
 _POWERS = str.maketrans({"^": "**", "²": "**2", "³": "**3", "·": "*"})
 # Python's keywords are fair names for an engineer. They are parsed with a mark that no one would type.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import types
 import typing
 from collections import ChainMap
@@ -48,16 +49,28 @@ class Parameter:
         return replace(self, kind=kind_of(annotation))
 
     def convert(self, written: Any, context: Context) -> Any:
-        if written is not None and context.passed_on(written) is None and self.default is not REQUIRED:
+        if isinstance(written, str) and context.passed_on(written) is None and self.default is not REQUIRED:
             written = self.default
+        if written is self.default and isinstance(written, float | None):
+            return self._converted_default
+        return self._converted(written, context)
+
+    @functools.cached_property
+    def _converted_default(self) -> Any:
+        value = self._converted(self.default, Context())
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False  # Every block of the type shares it.
+        return value
+
+    def _converted(self, written: Any, context: Context) -> Any:
         if written is None and self.default is None:
             return None
         assert self.kind is not None
         value = self.kind.convert(written, context, self.unit)
         if isinstance(value, int | float):
             self._check_range(value, value)
-        elif isinstance(value, np.ndarray) and value.size:
-            self._check_range(value.min(), value.max())
+        elif isinstance(value, np.ndarray) and value.size and value.dtype == float:
+            self._check_range(min(numbers := value.ravel().tolist()), max(numbers))
         return value
 
     def _check_range(self, least: float, most: float) -> None:

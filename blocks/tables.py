@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from loopwright.blocks.block import Block
-from loopwright.blocks.csv_tables import read_csv
+from loopwright.blocks.csv_tables import CsvTable, name_and_unit, read_csv
 from loopwright.blocks.errors import DiagramError, Place
 from loopwright.blocks.functions import clip, fetch, on_segment, segment
 from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import Array, Kind, Matrix, Vector, param
 from loopwright.blocks.signal import Signal
+from loopwright.blocks.units import to_si
 from loopwright.blocks.values import Context
 
 
@@ -30,7 +32,7 @@ Columns = Annotated[tuple[str | int, ...], Kind("column names", _columns, {"type
 class _Curve(Block):
     file: Path | None = param("CSV file with the points, beside the diagram", default=None)
     columns: Columns | None = param("columns of the file to output; all but `along` if not given", default=None)
-    along: Columns = param("column of the file to look up in", default=0)
+    along: Columns | None = param("column of the file to look up in; the first if not given", default=None)
     interpolation: Literal["linear", "hold"] = param("value between points", default="linear")
 
     def _points(self, points: np.ndarray | None, values: np.ndarray | None, names: str) -> tuple[Any, Any]:
@@ -48,14 +50,23 @@ class _Curve(Block):
 
     def _read(self, file: Path) -> tuple[np.ndarray, np.ndarray]:
         table = read_csv(file)
-        along = table.index(self.along[0])
-        points = table.column(along)
+        if len(table.header) > 1 and all(re.fullmatch(r"[-+.,\deE]*\d", name) for name in table.header[1:]):
+            raise DiagramError(f"'{table.header[0]}' is not a number.", Place(table.file, table.lines[0] - 1))
+        along, points = self._along(table)
         for row in np.flatnonzero(np.diff(points) < 0)[:1] + 1:
-            raise DiagramError(f"{points[row]:g} is less than the value above it.", Place(table.file, table.lines[row]))
-        columns = self.columns or [at for at in range(len(table.rows[0])) if at != along]
+            raise DiagramError(
+                f"{points[row]:g} is less than the value above it. Sort the rows, or name the rising column with 'along'.",
+                Place(table.file, table.lines[row]),
+            )
+        columns = self.columns or [at for at in range(len(table.rows[0])) if at != along and table.has_numbers(at)]
         if not columns:
             raise DiagramError("the file needs two columns at least.", Place(table.file))
         return points, np.column_stack([table.column(column) for column in columns])
+
+    def _along(self, table: CsvTable) -> tuple[int, np.ndarray]:
+        first = next((at for at in range(len(table.rows[0])) if table.has_numbers(at)), 0)
+        at = table.position(self.along[0]) if self.along else first
+        return at, table.column(at)
 
     def _between(self, x: Signal, index: Signal, points: Any, rows: Any, extend: bool = False) -> Any:
         if self.interpolation == "hold":
@@ -78,12 +89,22 @@ class Table(_Curve):
 class TimeSeries(_Curve):
     """Plays recorded values, from a CSV file or from lists. The solver steps onto every point.
 
-    Before the first time and after the last, the output stays level. A time given twice is a jump.
+    Before the first time and after the last, the output stays level. A time given twice is a jump. In a file, times
+    are in seconds unless their heading gives a unit, as `time (ms)` does; values are taken as they stand.
     """
 
-    file: Path | None = param("CSV file with a time column in seconds, beside the diagram", default=None)
+    file: Path | None = param("CSV file with a time column, beside the diagram", default=None)
     times: Vector | None = param("times, in rising order", default=None, unit="s")
     values: Array | None = param("output at each time; rows give a vector", default=None)
+
+    along: Columns | None = param("time column of the file; else t, time or the first", default=None)
+
+    def _along(self, table: CsvTable) -> tuple[int, np.ndarray]:
+        headings = [name_and_unit(heading) for heading in table.header]
+        named = [at for at, (name, _) in enumerate(headings) if name.casefold() in ("t", "time")]
+        at, times = (named[0], table.column(named[0])) if len(named) == 1 and not self.along else super()._along(table)
+        unit = headings[at][1] if headings else ""
+        return at, to_si(times, unit, "s") if unit not in ("", "s") else times
 
     def equations(self, model: Model) -> Any:
         times, rows = self._points(self.times, self.values, "'times' and 'values'")
@@ -93,7 +114,7 @@ class TimeSeries(_Curve):
 class Table2D(Block):
     """y = f(u1, u2), interpolated bilinearly on a grid.
 
-    In a file, the first row holds `x2` after a corner cell of text, and the first column holds `x1`.
+    In a file, the first row holds `x2` after a corner cell that is empty or text, and the first column holds `x1`.
     """
 
     x1: Vector | None = param("values of u1, rising: one for each row", default=None)

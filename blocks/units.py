@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from loopwright.blocks.errors import DiagramError
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_WORD = r"(?:[^\W\d_]|[°%])[\w°²³⁻]*(?:(?:\^|\*\*)-?\d)?"
+_WORD = r"(?:[^\W\d_²³]|[°%])[\w°²³⁻]*(?:(?:\^|\*\*)-?\d)?"
 _QUANTITY = re.compile(rf"((?>{_NUMBER})|\[.*\])\s*((?:1/)?{_WORD}(?:\s*[*/·. ]\s*\(?{_WORD}\)?){{0,8}})")
 _OPERATOR_WORDS = {"if", "else", "and", "or", "not"}
 
@@ -27,6 +27,7 @@ class Unit(NamedTuple):
     """It holds an angle, as rad/s and rpm do."""
 
 
+@functools.lru_cache(maxsize=4096)
 def split_quantity(text: str) -> tuple[str, str] | None:
     """The number (or list) and the unit of a quantity, or None if the text is not one."""
     match = _QUANTITY.fullmatch(text)
@@ -59,6 +60,27 @@ def between(unit: str, declared: str | None) -> float:
     return 1 / math.tau if given.angle and wanted.cycles else 1.0
 
 
+def converted(value: Any, source: str, target: str, difference: bool = False) -> Any:
+    """A value in one unit, in another. No unit stands for SI, with angles in rad and frequencies in rad/s.
+
+    A `difference`, as of two temperatures, does not gain the offset between the units.
+    """
+    if difference:
+        return converted(value, source, target) - converted(0.0, source, target)
+    if source == target or {source, target} == {"", "dB"}:
+        return value
+    if "dB" in (source, target):
+        raise DiagramError(f"'{source}' cannot be converted to {target}. Use a formula, such as 10**(margin/20).")
+    known = source or target
+    declared = "rad/s" if "Hz" in known and not (source and target) else known
+    si = to_si(value, source, declared) if source else value
+    if not target:
+        return si
+    zero, one = (to_si(number, target, declared) for number in (0.0, 1.0))
+    return (si - zero) / (one - zero)
+
+
+@functools.cache
 def is_si(unit: str) -> bool:
     """Whether a number in this unit is already in SI. The usual spellings are known without loading Pint."""
     if re.fullmatch(r"(?:(?:kg|rad|Hz|ohm|[smNAVWJKFHT1])(?:\^-?\d|\*\*-?\d|[²³])?(?:[*/· ()]+|$))+", unit):

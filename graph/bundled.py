@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import json
+import re
 from pathlib import Path
 
 import loopwright.diagrams
 from loopwright.blocks.errors import DiagramError, Mistakes, suggest
-from loopwright.graph.files import PathLike
+from loopwright.graph.files import PathLike, check_writable, replacing
 from loopwright.graph.yaml_reader import read_yaml
 
 FOLDER = Path(loopwright.diagrams.__file__).resolve().parent
+_PARTS = FOLDER / "parts"
 
 
 def bundled_diagrams() -> dict[str, Path]:
@@ -18,13 +21,32 @@ def bundled_diagrams() -> dict[str, Path]:
 
 def bundled_parts() -> dict[str, Path]:
     """The bundled subsystems."""
-    return {path.stem: path for path in sorted(FOLDER.glob("parts/*.yaml"))}
+    return {path.stem: path for path in sorted(_PARTS.glob("*.yaml"))}
 
 
 def descriptions(files: dict[str, Path]) -> dict[str, str]:
     """Each file's description on one line, read without building the diagram."""
     data = {name: read_yaml(path.read_text(encoding="utf-8"), str(path), Mistakes()) for name, path in files.items()}
     return {name: " ".join(each.get("description", "").split()) for name, each in data.items()}
+
+
+def copy_as(source: str, name: str) -> Path:
+    """Copy a bundled diagram or subsystem, comments and all, to a new file that gives it its name."""
+    known = bundled_parts() | bundled_diagrams()
+    if (original := known.get(source.removesuffix(".yaml"))) is None:
+        raise DiagramError(f"there is no bundled diagram '{source}'.{suggest(source, bundled_diagrams(), 'diagrams')}")
+    target = check_writable(name if name.lower().endswith((".yaml", ".yml")) else f"{name}.yaml")
+    if target.exists():
+        raise DiagramError(f"'{target}' exists already. Choose another name, or remove it first.")
+    title = f"name: {json.dumps(target.stem, ensure_ascii=False)}"
+    with replacing(target) as draft:
+        text = re.sub(r"(?m)^name:.*", lambda _: title, original.read_text(encoding="utf-8"), count=1)
+        draft.write_text(text, encoding="utf-8")
+    return target
+
+
+def is_part(path: Path | None) -> bool:
+    return path is not None and path.parent == _PARTS
 
 
 def is_bundled(path: Path | None) -> bool:

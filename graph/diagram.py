@@ -18,8 +18,9 @@ from loopwright.blocks.parameters import check_name
 from loopwright.graph.wires import Wire, parse_wires
 from loopwright.graph.yaml_reader import PlacedDict, places_in
 
-SECTIONS = ("units", "simulation", "analysis", "scenarios", "checks", "sweep", "layout")
-"""The parts of a diagram file that are kept as written, for whatever uses them to read."""
+SECTIONS = {name: name for name in ("units", "simulation", "analysis", "scenarios", "checks", "sweep", "layout")}
+"""The parts of a diagram file that are kept as written, for whatever uses them to read, and the attribute for each."""
+SECTIONS["sweep"] = "sweep_section"
 
 _order = itertools.count()
 
@@ -50,7 +51,7 @@ class Diagram:
         self.analysis: dict[str, Any] = {}
         self.scenarios: dict[str, Any] = {}
         self.checks: list[Any] = []
-        self.sweep: dict[str, Any] = {}
+        self.sweep_section: dict[str, Any] = {}
         self.layout: dict[str, Any] = {}
         self.path: Path | None = None
         """The file that it was read from."""
@@ -107,7 +108,8 @@ class Diagram:
 
     def set(self, /, **values: Any) -> Self:
         """Change parameters: the diagram's own by name, or a block's as `**{"block.parameter": value}`."""
-        parameters, blocks = PlacedDict(self.parameters), {}
+        parameters = PlacedDict(self.parameters)
+        blocks: dict[str, Block | Subsystem] = {}
         for name, value in values.items():
             head, _, rest = name_key(name).partition(".")
             if not rest:
@@ -121,7 +123,8 @@ class Diagram:
             else:
                 raise DiagramError(f"there is no block '{head}'.{suggest(head, self.blocks, 'blocks')}")
         self.parameters, self._linked = parameters, False
-        nx.set_node_attributes(self.graph, blocks, "block")
+        for name, block in blocks.items():
+            self.graph.nodes[name]["block"] = block
         return self
 
     def scenario(self, name: str) -> Self:
@@ -145,7 +148,7 @@ class Diagram:
         """A diagram that can be changed without changing this one."""
         twin = copy.copy(self)
         twin.graph, twin._linked = self.graph.copy(), False
-        for name in ("parameters", "outputs", "subsystems", *SECTIONS):
+        for name in ("parameters", "outputs", "subsystems", *SECTIONS.values()):
             section = getattr(self, name)
             setattr(twin, name, PlacedDict(section) if isinstance(section, dict) else copy.copy(section))
         return twin

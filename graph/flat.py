@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from loopwright.blocks.errors import DiagramError, Mistakes
+from loopwright.blocks.block import check_parameter, declared
+from loopwright.blocks.errors import DiagramError, Mistakes, suggest
+from loopwright.blocks.formulas import name_key
 from loopwright.graph.diagram import Diagram
 from loopwright.graph.instance import Instance, Source, output_details
 from loopwright.graph.widths import Part, elements, trace_all
@@ -29,7 +32,7 @@ class Flat:
     def __init__(self, diagram: Diagram, earlier: Flat | None = None, mistakes: Mistakes | None = None) -> None:
         found = Mistakes() if mistakes is None else mistakes
         self.diagram = diagram
-        self.root = Instance(diagram, found, earlier and earlier.root)
+        self.root: Instance = Instance(diagram, found, earlier.root if earlier else None)
         members = {member.path: member for member in sorted(self.root.walk(), key=lambda member: member.path)}
         self.parts: dict[str, Part] = trace_all(members, found, earlier.parts if earlier else {})
         if mistakes is None:
@@ -37,7 +40,10 @@ class Flat:
 
     def retuned(self, values: Mapping[str, Any]) -> Flat:
         """The same diagram with some parameters changed. Only the blocks that they reach are traced again."""
-        diagram = self.diagram.copy().set(**values)
+        # Setting its own parameters replaces their mapping and leaves the rest alone, so that can be shared.
+        diagram = (self.diagram.copy() if any("." in name for name in values) else copy.copy(self.diagram)).set(
+            **values
+        )
         try:
             if (changed := Flat(diagram, self)).has_form_of(self):
                 return changed
@@ -92,6 +98,19 @@ class Flat:
         if isinstance(declared, Mapping):
             return str(declared.get(port, ""))
         return str(getattr(member.written, "details", {}).get("unit", ""))
+
+    def parameter(self, name: str) -> tuple[Any, str | None]:
+        """The value, in SI, and the declared unit of a parameter: the diagram's, or a block's as in `pid.kp`."""
+        path, _, key = name_key(name).rpartition(".")
+        if path and path not in self.parts:
+            raise DiagramError(f"there is no block '{path}'.{suggest(path, self.parts, 'blocks')}")
+        if inside := self.parts[path].member.inside if path else self.root:
+            check_parameter(key, list(inside.diagram.parameters), f"diagram '{inside.diagram.name}'")
+            return inside.scope.peek(key), inside.scope.unit_of(key)
+        member = self.parts[path].member
+        assert member.block is not None
+        check_parameter(key, list(declared(type(member.block))), member.title)
+        return getattr(member.block, key), declared(type(member.block))[key].unit or None
 
     def _tapped(self, source: Source) -> Tap:
         if source.path not in self.parts:

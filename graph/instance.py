@@ -10,6 +10,7 @@ from loopwright.blocks import limits
 from loopwright.blocks.block import Block, optional_inputs, resolved
 from loopwright.blocks.errors import DiagramError, Mistakes, Place, listed, suggest
 from loopwright.blocks.parameters import check_name
+from loopwright.graph import bundled
 from loopwright.graph.boundary import InputPort, OutputPorts
 from loopwright.graph.diagram import Diagram, Input, Subsystem
 from loopwright.graph.scope import Given, Reading, Scope
@@ -77,16 +78,20 @@ class Instance:
         outer: Instance | None = None,
         path: str = "",
         given: Mapping[str, Given] | None = None,
+        used_at: Place | None = None,
     ) -> None:
         self.diagram, self.outer, self.prefix = diagram, outer, path and f"{path}."
         if outer is None:
             _flat_size(diagram, {}, [])
         self.scope = Scope(diagram, given or {}, self._enclosing_scope(), mistakes, self.prefix)
         self.members: dict[str, Member] = {}
+        # What goes wrong inside a bundled part can only be mended where the part is used.
+        used_at = used_at if bundled.is_part(diagram.path) else None
         for name, node in diagram.graph.nodes(data=True):
-            self.members[name] = member = Member(self.prefix + name, node.get("block"), node.get("place"))
+            self.members[name] = member = Member(self.prefix + name, node.get("block"), used_at or node.get("place"))
+            places = {} if used_at else node.get("places", {})
             with mistakes.gather("", member.place):
-                self._resolve(member, node.get("places", {}), earlier and earlier.members.get(name), mistakes)
+                self._resolve(member, places, earlier.members.get(name) if earlier else None, mistakes)
         self.connections: list[tuple[Source, str, str]] = []
         """Each wire as its source, and the name and the port of the member that it goes to."""
         for wire in diagram.wires:
@@ -148,7 +153,9 @@ class Instance:
             given = {
                 key: Given(value, self.scope, places.get(key, member.place)) for key, value in written.values.items()
             }
-            member.inside = Instance(written.diagram, mistakes, earlier and earlier.inside, self, member.path, given)
+            member.inside = Instance(
+                written.diagram, mistakes, earlier.inside if earlier else None, self, member.path, given, member.place
+            )
             member.sources = member.inside.outputs
             member.inputs, member.outputs = list(written.diagram.inputs), list(written.diagram.outputs)
             member.block = earlier.block if earlier else OutputPorts(tuple(member.outputs))

@@ -68,8 +68,8 @@ class _Reader(Generic[AnyDiagram]):
         diagram.path = path
         diagram.parameters = _normal_keys(self.section(data, "parameters", PlacedDict))
         diagram.outputs = _normal_keys(self.ports(data, "outputs"))
-        for section in SECTIONS:
-            setattr(diagram, section, self.section(data, section, PlacedList if section == "checks" else PlacedDict))
+        for section, attribute in SECTIONS.items():
+            setattr(diagram, attribute, self.section(data, section, PlacedList if section == "checks" else PlacedDict))
         inputs = self.ports(data, "inputs")
         for port, details in inputs.items():
             with self.mistakes.gather(f"input '{port}': ", inputs.places[port]):

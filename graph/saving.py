@@ -67,7 +67,7 @@ def _as_data(diagram: Diagram, folder: Path, outer: Mapping[str, Diagram], type_
         "outputs": _by_line(diagram.outputs),
         "blocks": blocks,
         "wires": _Lines(_chains(diagram)),
-        **{section: _by_line(getattr(diagram, section)) for section in SECTIONS},
+        **{section: _by_line(getattr(diagram, attribute)) for section, attribute in SECTIONS.items()},
     }
     return {key: value for key, value in data.items() if value}
 

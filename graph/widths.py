@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from loopwright.blocks.block import trace
-from loopwright.blocks.errors import DiagramError, Mistakes
+from loopwright.blocks.errors import DiagramError, Mistakes, Place
 from loopwright.blocks.tape import Tape
 from loopwright.graph.instance import Member, Source
 from loopwright.graph.ordering import components
@@ -25,12 +25,14 @@ class Part(NamedTuple):
     tape: Tape
 
 
-def elements(source: Source, width: int) -> range:
+def elements(source: Source, width: int, place: Place | None = None) -> range:
     """The elements that a source means, of a port that has `width`."""
     first, beyond = source.first or 0, width if source.beyond is None else source.beyond
     if not first < beyond <= width:
         wanted = f"element {first}" if beyond == first + 1 else f"elements {first}:{beyond}"
-        raise DiagramError(f"'{source.path}.{source.port}' has width {width}, so no {wanted}. Elements count from 0.")
+        raise DiagramError(
+            f"'{source.path}.{source.port}' has width {width}, so no {wanted}. Elements count from 0.", place
+        )
     return range(first, beyond)
 
 
@@ -62,7 +64,8 @@ class _Inference:
             )
             if member.block is None or not all(known):
                 return
-        waiting, errors, traces = list(range(len(group))), {}, Counter[str]()
+        waiting, traces = list(range(len(group))), Counter[str]()
+        errors: dict[str, DiagramError] = {}
         while waiting:
             path = group[heapq.heappop(waiting)]
             member, before = self.members[path], self.widths.get(path)
@@ -90,7 +93,7 @@ class _Inference:
         for port, source in member.sources.items():
             assert source is not None
             if source.path in self.widths:
-                widths[port] = len(elements(source, self.widths[source.path][source.port]))
+                widths[port] = len(elements(source, self.widths[source.path][source.port], member.wired_at.get(port)))
             elif member.path in self.earlier:
                 widths[port] = self.earlier[member.path].widths.get(port, 1)
             else:

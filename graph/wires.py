@@ -58,4 +58,4 @@ def parse_wires(text: object, place: Place | None) -> list[Wire]:
     ends = [parse_signal(piece) for piece in pieces]
     if ends[-1].first is not None:
         raise DiagramError(f"a wire cannot end at an element, '{ends[-1]}'. Join the elements with a mux block.")
-    return [Wire(*ends[at : at + 2], at > 0, at < len(ends) - 2, place) for at in range(len(ends) - 1)]
+    return [Wire(ends[at], ends[at + 1], at > 0, at < len(ends) - 2, place) for at in range(len(ends) - 1)]

@@ -15,6 +15,7 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _WORDS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WORDS |= {".inf": float("inf"), "+.inf": float("inf"), "-.inf": float("-inf")}
+_TOO_DEEP = f"the file is nested over the limit of {limits.NESTING} levels."
 _TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "map", "seq"))}
 
 
@@ -107,7 +108,7 @@ class _Builder:
             message = f"with its aliases expanded, the file is over the limit of {limits.YAML_VALUES:,} values."
             raise DiagramError(message, self.place(event))
         if depth > limits.NESTING:
-            raise DiagramError(f"the file is nested over the limit of {limits.NESTING} levels.", self.place(event))
+            raise DiagramError(_TOO_DEEP, self.place(event))
 
     def sequence(self, depth: int) -> PlacedList:
         items = PlacedList()
@@ -144,6 +145,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str], file: str) -> D
     mark = error.context_mark if unclosed else error.problem_mark
     number = min(mark.line if mark else 0, len(lines) - 1)
     line = lines[number]
+    if "nesting depth" in str(error.problem):
+        return DiagramError(_TOO_DEEP, Place(file, number + 1))
     if "\t" in line:
         mend = "Indent with spaces, not tabs."
     elif re.search(r"[\[{].*\w\[", line):

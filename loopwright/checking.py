@@ -6,11 +6,15 @@ from loopwright.blocks.errors import DiagramError, Mistakes, SimulationError
 from loopwright.graph.diagram import Diagram
 from loopwright.graph.flat import Flat
 from loopwright.graph.yaml_reader import places_in
+from loopwright.sweeps import check_sweep
+from loopwright.verification import check_checks
 
 
 def find_mistakes(diagram: Diagram, mistakes: Mistakes) -> None:
     """Note what is wrong with the structure, the sections that name signals, the equations and each scenario."""
     _check_one(diagram, mistakes)
+    check_checks(diagram, mistakes)
+    check_sweep(diagram, mistakes)
     for name in () if mistakes.failed else diagram.scenarios:
         with mistakes.gather():
             changed, found = diagram.scenario(name), Mistakes()

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from loopwright.analyses import Analyses
 from loopwright.blocks.errors import Mistakes
 from loopwright.checking import find_mistakes
 from loopwright.graph.files import PathLike, check_writable, replacing
 from loopwright.graph.loading import read_diagram
 from loopwright.pictures import Pictures
+from loopwright.sweeps import Sweeps
+from loopwright.verification import Verification
 
 if TYPE_CHECKING:
     from loopwright.solvers.result import Result
     from loopwright.solvers.simulation import Simulation
 
 
-class Diagram(Pictures):
+class Diagram(Pictures, Analyses, Verification, Sweeps):
     """Blocks and the wires between them: one description to draw, simulate and analyse.
 
     >>> loop = Diagram("speed loop")

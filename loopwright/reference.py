@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from typing import Any, NamedTuple
 
 from loopwright.blocks import registry
@@ -49,30 +50,40 @@ def entry(name: str) -> Entry:
 def by_group() -> dict[str, list[Entry]]:
     """Every type, grouped by the module that declares it."""
     groups: dict[str, list[Entry]] = {}
-    for found in sorted(registry.block_types().values(), key=lambda each: (_rank(each), _group(each))):
-        groups.setdefault(_group(found), []).append(_of_type(found))
+    for found in sorted(registry.block_types().values(), key=_group):
+        groups.setdefault(_group(found)[1], []).append(_of_type(found))
     return groups | {"Bundled subsystems": [_of_part(name) for name in bundled.bundled_parts()]}
 
 
 def as_text(described: Entry) -> str:
-    lines = [
-        f"{described.name}: {described.text}",
-        "",
-        described.usage,
-        f"Inputs: {described.inputs}",
-        f"Outputs: {described.outputs}",
-    ]
+    lines = [f"{described.name}: {described.text}", "", described.usage]
+    lines += [f"Inputs: {described.inputs}", f"Outputs: {described.outputs}"]
     if described.parameters:
         rows = [Row("parameter", "kind", "default", "unit", ""), *described.parameters]
-        rows = [
-            row._replace(kind="word", description=f"{row.description}: {row.kind}")
-            if len(row.kind) > 20 and " | " in row.kind
-            else row
-            for row in rows
-        ]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
     return "\n".join(lines)
+
+
+def as_markdown() -> str:
+    groups = by_group()
+    lines = ["# Block reference", "", "Made from the blocks' declarations by `loopwright blocks --markdown`.", ""]
+    lines += ["| Group | Types |", "|---|---|"]
+    lines += [f"| {group} | {', '.join(f'[{e.name}](#{e.name})' for e in each)} |" for group, each in groups.items()]
+    for group, entries in groups.items():
+        lines += ["", f"## {group}"]
+        for described in entries:
+            language, _, usage = described.usage.partition(": ")
+            lines += ["", f"### {described.name}", "", _escaped(described.text), ""]
+            lines.append(f"Inputs: {described.inputs}. Outputs: {described.outputs}. {language}: `{usage}`.")
+            if described.parameters:
+                lines += ["", "| Parameter | Kind | Default | Unit | Meaning |", "|---|---|---|---|---|"]
+                lines += [f"| `{row.name}` | {' | '.join(map(_escaped, row[1:]))} |" for row in described.parameters]
+    return "\n".join(lines)
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"([|*<])", r"\\\1", text)
 
 
 _GROUPS = {
@@ -82,55 +93,46 @@ _GROUPS = {
 }
 
 
-def _rank(found: type[Block]) -> tuple[int, int]:
+def _group(found: type[Block]) -> tuple[int, str]:
+    """The turn and the title of a type's group."""
     package, _, module = found.__module__.rpartition(".")
     if package == "loopwright.blocks":
-        return 0, list(_GROUPS.values()).index(_GROUPS[module])
-    return 1 if package == "loopwright.library" else 2, 0
-
-
-def _group(found: type[Block]) -> str:
-    module = found.__module__.rpartition(".")[2]
-    return [_GROUPS.get(module, ""), f"Library: {module.replace('_', ' ')}", "Plugins"][_rank(found)[0]]
+        return list(_GROUPS.values()).index(_GROUPS[module]), _GROUPS[module]
+    if package == "loopwright.library":
+        return len(_GROUPS), f"Library: {module.replace('_', ' ')}"
+    return len(_GROUPS) + 1, "Plugins"
 
 
 def _shown(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_shown, value))}]"
-    return (
-        "none"
-        if value is None
-        else f"{value:g}"
-        if isinstance(value, float)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _row(name: str, kind: str, default: Any, unit: Any, description: str) -> Row:
+    if " | " in kind and kind != "true | false":
+        kind, description = "word", f"{description}: {kind.replace(' | ', ', ')}"
+    return Row(name, kind.replace(" | ", " or "), _shown(default), str(unit or ""), " ".join(description.split()))
 
 
 def _of_type(found: type[Block]) -> Entry:
     rows = [
-        Row(name, p.kind.name if p.kind else "", _shown(p.default), p.unit or "", p.description)
+        _row(name, p.kind.name if p.kind else "", p.default, p.unit, p.description)
         for name, p in declared(found).items()
     ]
-    home = found.__module__.rpartition(".")[0] if found.__module__.startswith("loopwright.") else ""
-    usage = f"Python: {'.'.join(filter(None, [home, found.__name__]))}"
+    home = found.__module__.rpartition(".")[0] + "." if found.__module__.startswith("loopwright.") else ""
+    ports = _ports(found, "input_ports"), _ports(found, "output_ports")
     return Entry(
-        found.type_name,
-        inspect.cleandoc(found.__doc__ or ""),
-        usage,
-        _ports(found, "input_ports"),
-        _ports(found, "output_ports"),
-        rows,
+        found.type_name, inspect.cleandoc(found.__doc__ or ""), f"Python: {home}{found.__name__}", *ports, rows
     )
 
 
 def _ports(found: type[Block], method: str) -> str:
     """The ports that the type has with its defaults."""
-    block = found()
     try:
-        if getattr(found, method) is not getattr(Block, method):
-            block = resolved(block)
+        block = found() if getattr(found, method) is getattr(Block, method) else resolved(found())
         optional = optional_inputs(block) if method == "input_ports" else {}
         return ", ".join(port + " (optional)" * (port in optional) for port in getattr(block, method)()) or "none"
     except DiagramError:
@@ -141,16 +143,8 @@ def _of_part(name: str) -> Entry:
     part, rows = load(bundled.bundled_parts()[name]), []
     for parameter, written in part.parameters.items():
         details = declaration(written)
-        kind = " | ".join(details.get("choices", ["value"]))
-        rows.append(
-            Row(
-                parameter,
-                kind,
-                _shown(details.get("value", REQUIRED)),
-                str(details.get("unit", "")),
-                details.get("description", ""),
-            )
-        )
+        kind, default = " | ".join(details.get("choices", ["value"])), details.get("value", REQUIRED)
+        rows.append(_row(parameter, kind, default, details.get("unit"), details.get("description", "")))
     inputs = ", ".join(port + " (optional)" * ("default" in details) for port, details in part.inputs.items())
     usage = f"YAML: subsystems: {{{name}: {name}.yaml}}"
     return Entry(name, part.description.strip(), usage, inputs or "none", ", ".join(part.outputs) or "none", rows)

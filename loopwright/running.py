@@ -20,7 +20,9 @@ from loopwright.solvers.simulation import start
 _SHOWN = 40
 
 
-def run_to_files(diagram: Diagram, settings: Mapping[str, Any], out: Path | None, plot: Path | None) -> None:
+def run_to_files(
+    diagram: Diagram, settings: Mapping[str, Any], out: Path | None, plot: Path | None, units: list[str]
+) -> None:
     try:
         runner = start(diagram.compile(), {}, settings)
     except DiagramError:
@@ -47,7 +49,7 @@ def run_to_files(diagram: Diagram, settings: Mapping[str, Any], out: Path | None
         if out:
             result.save(out)
         if plot and len(result.t):
-            result.plot(plot)
+            result.plot(plot, units=units)
     print(summary.text(result, runner.run.t))
     for path in filter(None, (out, plot if len(result.t) else None)):
         print(f"Wrote {path}", file=sys.stderr)

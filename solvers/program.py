@@ -6,7 +6,6 @@ import hashlib
 import threading
 from collections import deque
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,13 +61,14 @@ class Program:
         ]
         decisions = [*(mode.direct for mode in equations.modes), *(rule.condition for rule in equations.rules)]
         watch = Routine("watch", [*(channel.source for channel in equations.channels), *margins])
-        self._routines = [
+        routines = [
             Routine("rates", [*(equations.derivatives[state.node] for state in equations.states), *margins]),
             watch,
             Routine("signals", list(self.signal_index)),
             Routine("instant", [*decisions, *(value for _, value, _ in assignments)], ticking=True),
             *scheduler.loops,
         ]
+        self.code = self._compile(routines)
         slots = equations.graph.slots
         self.assignments = table(records.Assignment, [(slots[target], gate) for target, _, gate in assignments])
         self.modes = table(records.Mode, [(slots[mode.node], bool(mode.texts), 0) for mode in equations.modes])
@@ -85,10 +85,6 @@ class Program:
         ]
         self.variable_slots = integers([slots[each.node] for each in variables])
         self.initial_slots = integers([each.initial for each in variables])
-
-    @cached_property
-    def code(self) -> Code:
-        return self._compile(self._routines)
 
     def jacobian(self) -> Jacobian:
         """Compiled only when the stiff method is first needed."""
@@ -161,7 +157,8 @@ def _rules(equations: Equations) -> Any:
 
 
 def _channels(equations: Equations) -> tuple[Any, Any]:
-    channels, causes = table(records.Channel, [()] * len(equations.channels)), []
+    channels = table(records.Channel, [()] * len(equations.channels))
+    causes: list[tuple[int, int]] = []
     for channel, row in zip(equations.channels, channels, strict=True):
         row.lag, lags = _lags(equations, channel.source)
         row.slot, row.initial, row.varies = (

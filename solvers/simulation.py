@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from loopwright.blocks.block import declared
@@ -23,9 +25,9 @@ class Simulation:
     """A diagram as it was when compiled. It holds no state, so threads may run it at the same time."""
 
     def __init__(self, diagram: Diagram) -> None:
-        self._flat = Flat(diagram.copy())
-        self._programs = [Program(self._flat)]
-        self._programs[0].code  # noqa: B018  Compiled now, so that the first run is as quick as the rest.
+        with _collector_paused():
+            self._flat = Flat(diagram.copy())
+            self._programs = [Program(self._flat)]
         self._lock = threading.Lock()
 
     def __repr__(self) -> str:
@@ -48,6 +50,18 @@ class Simulation:
                 raise DiagramError(f"there is no setting or parameter '{name}'.{suggest(name, known)}")
             values[name] = options.pop(name)
         return start(self, values, options if stop is None else {**options, "stop": stop}).finish(progress=progress)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Compiling makes many small objects and no garbage. Searching them for cycles would make it worse than linear."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def tuned(simulation: Simulation, parameters: Mapping[str, Any]) -> tuple[Flat, Program]:

@@ -9,6 +9,7 @@ import importlib
 import os
 import pkgutil
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -26,7 +27,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        _application()(arguments, prog_name="loopwright")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            _application()(arguments, prog_name="loopwright")
     except SystemExit as done:
         return int(done.code or 0)
     except BrokenPipeError:
@@ -64,6 +67,10 @@ def _loopwright(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Draw, simulate and analyse block diagrams. Try: loopwright run lsat_roll --plot roll.png"""
+
+
+def _show_warning(message: object, *origin: object, **more: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
 
 
 def _report(error: Exception) -> int:

@@ -1,7 +1,8 @@
-"""The commands that check and list: `check`, `list` and `blocks`."""
+"""The commands that help to write a diagram: `check`, `list`, `blocks`, `schema` and `new`."""
 
 from __future__ import annotations
 
+import re
 import shutil
 import textwrap
 from typing import Annotated
@@ -29,11 +30,12 @@ def list_command(
     if as_json:
         print_json([{"name": name, "description": description} for name, description in found.items()])
     else:
-        _print_columns({name: text.partition(". ")[0].rstrip(".") + "." for name, text in found.items()})
+        _print_columns({name: re.split(r"(?<=\.) (?=[A-Z][a-z ])", text)[0] for name, text in found.items()})
 
 
 def blocks(
     type_name: Annotated[str | None, typer.Argument(metavar="[TYPE]", help="The type to describe.")] = None,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print the whole reference as Markdown.")] = False,
     plugins: Plugins = None,
 ) -> None:
     """List the block types, or describe one."""
@@ -42,10 +44,30 @@ def blocks(
     load_plugins(plugins)
     if type_name:
         print(reference.as_text(reference.entry(type_name)))
-        return
-    for group, entries in reference.by_group().items():
-        print(f"\n{group}")
-        _print_columns({f"  {entry.name}": entry.summary for entry in entries}, 26)
+    elif markdown:
+        print(reference.as_markdown())
+    else:
+        for group, entries in reference.by_group().items():
+            print(f"\n{group}")
+            _print_columns({f"  {entry.name}": entry.summary for entry in entries}, 26)
+
+
+def schema(plugins: Plugins = None) -> None:
+    """Print the JSON Schema of diagram files, for an editor."""
+    from loopwright.schema import schema
+
+    load_plugins(plugins)
+    print_json(schema())
+
+
+def new(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The file to make; .yaml is added if it is missing.")],
+    source: Annotated[str, typer.Option("--from", metavar="BUNDLED", help="The diagram to copy.")] = "motor_speed",
+) -> None:
+    """Start a diagram of your own, as a copy of a bundled one."""
+    from loopwright.graph.bundled import copy_as
+
+    print(f"Wrote {(path := copy_as(source, name))}. Try: loopwright run {path} --plot {path.with_suffix('.png')}")
 
 
 def _print_columns(rows: dict[str, str], least: int = 0) -> None:
@@ -55,4 +77,4 @@ def _print_columns(rows: dict[str, str], least: int = 0) -> None:
         print(textwrap.fill(text, room, initial_indent=name.ljust(width), subsequent_indent=" " * width) or name)
 
 
-COMMANDS = [check, list_command, blocks]
+COMMANDS = [check, list_command, blocks, schema, new]

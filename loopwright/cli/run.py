@@ -25,6 +25,9 @@ def run(
         Path | None, typer.Option("--out", "-o", metavar="F.csv", help="Save as .csv, .npz or .mat.")
     ] = None,
     plot: Plot = None,
+    unit: Annotated[
+        list[str] | None, typer.Option(metavar="U", help="Plot in this unit where it fits, as deg.")
+    ] = None,
     sets: Sets = None,
     scenario: Scenario = None,
     plugins: Plugins = None,
@@ -41,10 +44,14 @@ def run(
     if out is not None:
         check_writable(out, FORMATS)
     check_plot(plot)
+    if unit:
+        from loopwright.plots.units import check_units
+
+        check_units(unit)
     given = {"stop": stop, "start": start, "every": every, "rtol": rtol, "atol": atol, "method": method, "step": step}
     settings = {name: as_written(text) for name, text in given.items() if text is not None}
     settings |= {name: value for name, value in (("record", record or None), ("seed", seed)) if value is not None}
-    run_to_files(open_diagram(diagram, sets, scenario, plugins), settings, out, plot)
+    run_to_files(open_diagram(diagram, sets, scenario, plugins), settings, out, plot, unit or [])
 
 
 COMMANDS = [run]

@@ -26,7 +26,7 @@ def open_segment(run: Run) -> None:
 
 @native
 def _arrival(history: History, channel: Channel) -> tuple[float, float]:
-    """When the next break arrives, with what rounding leaves over: one may go round a loop for ever without drifting."""
+    """When the next break arrives, with what rounding leaves over: it may circle a loop for ever without drift."""
     if channel.ceiling > history.open:
         return math.inf, 0.0
     segment = history.segments[channel.ceiling & history.mask]
@@ -64,7 +64,10 @@ def send(run: Run, sources: Doubles, discrete: bool) -> None:
         channel = history.channels[at]
         order = channel.lag if discrete else SMOOTH
         for i in range(channel.first_cause, channel.first_cause + channel.cause_count):
-            order = min(order, history.channels[history.causes[i].channel].arrived + history.causes[i].lag)
+            cause, lag = history.channels[history.causes[i].channel], history.causes[i].lag
+            # A kink that circles a very short delay with no integration would cap every step. Error control has it.
+            fades = lag == 0 and cause.arrived > 0 and cause.delay < 1e-5 * (run.stop - run.start)
+            order = min(order, cause.arrived + lag + fades)
         if order == 0 and abs(sources[at] - channel.left) <= (1e-13 * abs(channel.left) if channel.varies else 0.0):
             order = 1 if channel.varies else SMOOTH
         if history.open == 0:

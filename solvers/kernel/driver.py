@@ -9,7 +9,7 @@ from loopwright.solvers.kernel.instants import process_instant, switch_modes
 from loopwright.solvers.kernel.model import evaluate, keep_fault, rates
 from loopwright.solvers.kernel.native import native
 from loopwright.solvers.kernel.records import Phase, Run, Status
-from loopwright.solvers.kernel.vectors import all_finite, copy
+from loopwright.solvers.kernel.vectors import all_finite, copy, largest
 
 _MOST_PASSES = 12
 _RETRY = 8.0
@@ -56,7 +56,10 @@ def _step(run: Run) -> None:
         return
     if error > 1:
         was_careful, run.fault.careful = run.fault.careful, error == math.inf
-        if not control.reject(run, error) and (was_careful or error < math.inf):
+        # A fixed step is shortened only to find where a NaN begins, never to limp on after it has diverged.
+        if run.control.fixed and error == math.inf and largest(run.v, run.n) > 1e100:
+            run.status = Status.NOT_FINITE
+        elif not control.reject(run, error) and (was_careful or error < math.inf):
             run.status = Status.NOT_FINITE if error == math.inf else Status.COLLAPSED
         return
     control.accept(run, error)

@@ -29,7 +29,7 @@ def record(cls: AnyRecord) -> AnyRecord:
     """Give a structure the fields that its annotations declare."""
     hints = typing.get_type_hints(cls, include_extras=True)
     kinds = {name: hint.__metadata__[0] if hasattr(hint, "__metadata__") else hint for name, hint in hints.items()}
-    plain = {float: ctypes.c_double, int: ctypes.c_int64}
+    plain: dict[type, Any] = {float: ctypes.c_double, int: ctypes.c_int64}
     cls.kinds = kinds  # type: ignore[attr-defined]
     cls._fields_ = [(name, ctypes.c_int64 if isinstance(k, Pointer) else plain.get(k, k)) for name, k in kinds.items()]
     return cls
@@ -134,7 +134,7 @@ class Stiff(ctypes.Structure):
     explicit_step: float
     since: float
     steps: int
-    profitable: int
+    spells: int
     has_jacobian: int
     entry_count: int
     entries: Doubles

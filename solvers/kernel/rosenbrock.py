@@ -62,19 +62,20 @@ def stiff_step(run: Run) -> None:
 
 @native
 def _estimate_error(run: Run) -> None:
-    """The larger of the errors at the end and half-way.
+    """The larger of the errors at the end and a quarter of the way.
 
     A very stiff state lands on its slow solution however long the step, so the first alone says nothing of the
     interpolation, on which rows, events and delays rely. The second is the defect there, filtered as the stages are.
+    Half-way would not do, since the interpolant happens to be right there.
     """
     stepper, stiff = run.stepper, run.stiff
-    middle, dense, error = run.t + stepper.h / 2, stepper.dense, stepper.error
-    rates(run, middle, interpolate(run, middle, False), stepper.k[_STAGES])
+    inside, dense, error = run.t + stepper.h / 4, stepper.dense, stepper.error
+    rates(run, inside, interpolate(run, inside, False), stepper.k[_STAGES])
     for i in range(run.n):
-        error[i] = stepper.k[_STAGES][i] - (dense[0][i] + dense[2][i] / 4) / stepper.h
+        error[i] = stepper.k[_STAGES][i] - (dense[0][i] + dense[1][i] / 2 + dense[2][i] * 5 / 16) / stepper.h
     sparse.solve(stiff, run.n, error)
     for i in range(run.n):
-        error[i] = abs(error[i]) if run.t < middle < stepper.end else 0.0
+        error[i] = abs(error[i]) if run.t < inside < stepper.end else 0.0
         if not abs(stiff.increments[_STAGES - 1][i]) <= error[i]:
             error[i] = stiff.increments[_STAGES - 1][i]
 
@@ -98,13 +99,14 @@ def choose_method(run: Run, squared_stiffness: float) -> None:
         stiff.evidence = stiff.evidence + 1 if squared_stiffness > 1.5**2 else max(stiff.evidence - 1, 0)
         if stiff.evidence >= stiff.patience and run.stop - run.t > _WORTH_SWITCHING * h:
             stiff.active, stiff.evidence, stiff.explicit_step = 1, 0, h
-            stiff.since, stiff.steps, stiff.profitable = run.t, 0, 0
+            stiff.since, stiff.steps = run.t, 0
         return
     stiff.steps += 1
-    if stiff.steps == _TRIAL:
-        if run.t - stiff.since > _COST * _TRIAL * stiff.explicit_step:
-            stiff.profitable = 1
-        else:
-            stiff.active, stiff.patience = 0, PATIENCE if stiff.profitable else 2 * stiff.patience
-            run.control.proposal = min(run.control.proposal, stiff.explicit_step)
-        stiff.since, stiff.steps = run.t, 0
+    if stiff.steps % _TRIAL:
+        return
+    pays, stiff.since = run.t - stiff.since > _COST * _TRIAL * stiff.explicit_step, run.t
+    # Even while it pays, the explicit step is measured again now and then, since the stiffness may have passed.
+    if not pays or stiff.steps >= _TRIAL << min(stiff.spells + 1, 7):
+        stiff.patience = 2 * stiff.patience if stiff.steps == _TRIAL else PATIENCE
+        stiff.active, stiff.spells = 0, stiff.spells + 1
+        run.control.proposal = min(run.control.proposal, stiff.explicit_step)

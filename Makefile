@@ -1,0 +1,52 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+
+.PHONY: demo test lint types format docs benchmark clean
+
+demo: $(VENV)/.installed
+	@mkdir -p out
+	$(BIN)/loopwright run lsat_roll --plot out/lsat_roll.png
+	$(BIN)/loopwright render lsat_roll -o out/lsat_roll.svg
+	@echo "The response is in out/lsat_roll.png and the diagram in out/lsat_roll.svg."
+
+# The first command compiles the solver, so that the test processes do not each do it.
+test: $(VENV)/.installed-dev
+	$(BIN)/loopwright run motor_speed > /dev/null
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+format: $(VENV)/.installed-dev
+	$(BIN)/ruff check --fix .
+	$(BIN)/ruff format .
+
+# mypy cannot follow the mapping of folders to packages, so it checks the package as a wheel lays it out.
+types: $(VENV)/.installed-dev
+	rm -rf build
+	$(BIN)/pip install -q --no-deps --target build/installed .
+	cd build/installed && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache -p loopwright
+
+docs: $(VENV)/.installed
+	$(BIN)/loopwright blocks --markdown > docs/blocks.md
+	$(BIN)/python docs/make_pictures.py
+
+benchmark: $(VENV)/.installed-benchmarks
+	$(BIN)/python -m benchmarks
+
+clean:
+	rm -rf $(VENV) build out *.egg-info
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Loopwright needs Python 3.11 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e ".[$*]"
+	@touch $@ $(VENV)/.installed
