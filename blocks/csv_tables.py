@@ -101,8 +101,8 @@ class CsvTable:
                     doubtful = doubtful or (cell, line)
         if doubtful:
             raise DiagramError(
-                f"'{doubtful[0]}' is ambiguous: its mark could be a decimal point or set off thousands. Save the numbers"
-                " without grouping, or give one of them a fourth decimal.",
+                f"'{doubtful[0]}' is ambiguous: its mark could be a decimal point or set off thousands. Save the"
+                " numbers without grouping, or give one of them a fourth decimal.",
                 Place(self.file, doubtful[1]),
             )
         return "."

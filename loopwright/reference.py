@@ -87,9 +87,18 @@ def _escaped(text: str) -> str:
 
 
 _GROUPS = {
-    "sources": "Sources", "noise": "Sources", "maths": "Maths", "routing": "Routing", "tables": "Tables",
-    "linear": "Linear", "integrator": "Linear", "pid": "Linear", "timing": "Delays and samplers",
-    "nonlinear": "Nonlinear", "friction": "Nonlinear", "ode": "Nonlinear",
+    "sources": "Sources",
+    "noise": "Sources",
+    "maths": "Maths",
+    "routing": "Routing",
+    "tables": "Tables",
+    "linear": "Linear",
+    "integrator": "Linear",
+    "pid": "Linear",
+    "timing": "Delays and samplers",
+    "nonlinear": "Nonlinear",
+    "friction": "Nonlinear",
+    "ode": "Nonlinear",
 }
 
 

@@ -54,13 +54,12 @@ def test_past_a_limit_there_is_a_clear_refusal(kind, from_yaml):
         from_yaml(text).simulate()
 
 
-WORDS = [
-    *["0", "1", "2.5", "1e308", "-1", "x", "v", "pi", "t", "(", ")", "[", "]", ",", ":", "+", "-", "*", "/", "**", "^", "%", "//", "@", "<", "==", ".", "'", '"', "=", "{", "}", "!", "\\", "\x00", "θ", "²", "−"],
-    " ",
-    "\n",
-]
-WORDS += ["if", "else", "and", "not", "lambda", "for", "in", "deg", "Hz", "m", "s", "sin(", "max(", "eye(", "ones(", "inv(", "lqr(", "hstack(", "interp(", "where(", "norm("]
-WORDS += ["__import__('os')", "open(", "exec(", "eval(", ".real", ".__class__", "f'{x}'", ":=", "None", "True", "1j", "...", "await", "yield"]
+WORDS = re.split(
+    " +",
+    "0 1 2.5 1e308 -1 x v pi t ( ) [ ] , : + - * / ** ^ % // @ < == . ' \" = { } ! \\ \0 θ ² − \t \n "
+    "if else and not lambda for in deg Hz m s sin( max( eye( ones( inv( lqr( hstack( interp( where( norm( "
+    "__import__('os') open( exec( eval( .real .__class__ f'{x}' := None True 1j ... await yield",
+)
 
 
 class Names(Context, dict):
@@ -111,13 +110,19 @@ SOUND = """
 name: loop
 parameters: {k: 2, w: {value: 1 Hz, unit: rad/s}, mode: {value: none, choices: [none, clamping]}}
 subsystems:
-  part: {parameters: {J: 1}, inputs: {u: {width: 1}}, outputs: {y: {signal: p, unit: m}}, blocks: {p: {type: transfer_function, num: [1], den: [J, 1]}}, wires: [u -> p]}
+  part:
+    parameters: {J: 1}
+    inputs: {u: {width: 1}}
+    outputs: {y: {signal: p, unit: m}}
+    blocks: {p: {type: transfer_function, num: [1], den: [J, 1]}}
+    wires: [u -> p]
 blocks:
   r: {type: sine, frequency: w}
   e: {type: sum, signs: "+-"}
   c: {type: pid, kp: k, ki: 1, upper: 3, anti_windup: mode, period: 0.1}
   b: {type: part, J: 2}
-  o: {type: ode, inputs: [u], states: {x: 1}, derivatives: {x: u - x}, events: [{when: x - 2, direction: rising, set: {x: 0}}]}
+  o: {type: ode, inputs: [u], states: {x: 1}, derivatives: {x: u - x},
+      events: [{when: x - 2, direction: rising, set: {x: 0}}]}
   m: {type: mux, inputs: 2}
   n: {type: table, x: [0, 1], y: [1, 2]}
   s: {type: state_space, A: [[0, 1], [-1, -1]], B: [[1, 0], [0, 1]], C: [1, 0]}

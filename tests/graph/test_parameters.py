@@ -101,7 +101,10 @@ NESTED = """
         outputs: {y: f}
         blocks: {f: {type: formula, inputs: [a, b], y: by * a + b * outer}, i: {type: integrator, period: period}}
         wires: [u -> f.a, bias -> f.b, u -> i]
-    blocks: {one: {type: constant, value: 1}, t2: {type: twice, k: k * 2}, q: {type: quantizer, interval: 20, rounding: mode}}
+    blocks:
+      one: {type: constant, value: 1}
+      t2: {type: twice, k: k * 2}
+      q: {type: quantizer, interval: 20, rounding: mode}
     wires: [one -> t2 -> q]
 """
 

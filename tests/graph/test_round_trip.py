@@ -66,7 +66,8 @@ def test_files_are_still_found_after_saving_into_another_folder(tmp_path):
         "{inputs: [u], outputs: {y: g}, blocks: {g: {type: gain, k: 2}}, wires: [u -> g]}"
     )
     (tmp_path / "a/top.yaml").write_text(
-        "subsystems: {part: part.yaml}\nblocks: {s: {type: time_series, file: data.csv}, p: part, q: part}\nwires: [s -> p -> q]"
+        "subsystems: {part: part.yaml}\n"
+        "blocks: {s: {type: time_series, file: data.csv}, p: part, q: part}\nwires: [s -> p -> q]"
     )
     lw.load(tmp_path / "a/top.yaml", **{"q.g.k": 10}).save(tmp_path / "b/top.yaml")
     assert "../a/part.yaml" in (tmp_path / "b/top.yaml").read_text()
