@@ -19,42 +19,42 @@ parameters:
 subsystems:
   wheel_array: wheel_array.yaml
   mode_logic:
-    description: 1 while the craft is calm enough for the wheels, else 0.
+    description: 1 while the craft turns too fast for the wheels, else 0.
     inputs: {rate: {width: 3}}
-    outputs: {pointing: calm}
+    outputs: {tumbling: tumble}
     blocks:
       size: {type: formula, inputs: [w], y: "dot(w, w)"}
-      calm: {type: relay, lower: handover_rate**2, upper: tumble_rate**2, low: 1, high: 0, initial: high}
+      tumble: {type: relay, lower: handover_rate**2, upper: tumble_rate**2, low: 0, initial: high}
     wires:
-      - rate -> size -> calm
+      - rate -> size -> tumble
   detumbler:
     description: The torque -k·I·ω, made of thruster pulses.
-    inputs: {rate: {width: 3}, pointing: {}}
+    inputs: {rate: {width: 3}, tumbling: {}}
     outputs: {torque: {signal: jets.torque, unit: N*m}}
     blocks:
       law: {type: gain, k: -k * inertia}
-      gate: {type: formula, inputs: [u, pointing], y: "where(pointing, 0, u)"}
+      gate: {type: formula, inputs: [u, tumbling], y: "where(tumbling, u, 0)"}
       pulses: {type: pulse_width_modulator, period: 1, full_scale: thruster_torque, min_pulse: 0.02}
       jets: {type: thruster, torque: thruster_torque}
     wires:
       - rate -> law -> gate.u
-      - pointing -> gate.pointing
+      - tumbling -> gate.tumbling
       - gate -> pulses -> jets
   pointer:
     description: Quaternion feedback to a fixed target.
-    inputs: {quaternion: {width: 4}, rate: {width: 3}, pointing: {}}
+    inputs: {quaternion: {width: 4}, rate: {width: 3}, tumbling: {}}
     outputs: {torque: {signal: gate, unit: N*m}}
     blocks:
       angles: {type: constant, value: target_angles}
       target: {type: euler_to_quaternion}
       law: {type: quaternion_feedback, kp: wn**2 * inertia, kd: 2 * wn * inertia}
-      gate: {type: formula, inputs: [u, pointing], y: "where(pointing, u, 0)"}
+      gate: {type: formula, inputs: [u, tumbling], y: "where(tumbling, 0, u)"}
     wires:
       - angles -> target -> law.target
       - quaternion -> law.quaternion
       - rate -> law.rate
       - law.torque -> gate.u
-      - pointing -> gate.pointing
+      - tumbling -> gate.tumbling
   unloader:
     description: Magnetic coils in a near-polar orbit.
     inputs: {momentum: {width: 3}, quaternion: {width: 4}}
@@ -91,8 +91,18 @@ wires:
   - craft.quaternion -> control.quaternion
   - craft.rate -> control.rate
   - craft.rate -> thrusters.rate
-  - craft.rate -> mode -> control.pointing
-  - mode -> thrusters.pointing
+  - craft.rate -> mode -> control.tumbling
+  - mode -> thrusters.tumbling
 simulation: {stop: 400, every: 0.25, record: [craft.rate, craft.angles, thrusters, wheels.speed]}
 scenarios:
   three_orbits: {description: Long enough for the coils to empty the wheels., simulation: {stop: 17790, every: 10}}
+checks:
+  - {name: the wheels take over once and for all, measure: {quantity: event_count, block: mode}, expect: 1}
+  - {name: time to detumble, measure: {quantity: event_time, block: mode}, at_most: 60}
+  - {name: the thrusters are then silent, measure: {quantity: peak, signal: thrusters, from: 60}, at_most: 0}
+  - {name: attitude at the end, measure: {quantity: final, signal: craft.angles}, expect: target_angles, tolerance: 0.1 deg}
+  - {name: the wheels stay under half speed, measure: {quantity: peak, signal: wheels.speed}, at_most: wheel_speed / 2}
+  - name: the coils empty the wheels in three orbits
+    scenario: three_orbits
+    measure: {quantity: final, signal: wheels.momentum, norm: true}
+    at_most: 0.001

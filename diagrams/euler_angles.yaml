@@ -36,3 +36,16 @@ units: {difference: rad}
 simulation: {stop: 10, every: 0.1, rtol: 1e-11, atol: 1e-14, record: [craft.angles, difference]}
 scenarios:
   from_rest: {description: Small torques from rest turn each axis by itself., initial_rate: 0, LMN: [1e-4, 2e-4, 4e-4]}
+checks:
+  - name: the 3-2-1 equations agree with the quaternion
+    measure: {quantity: peak, signal: difference}
+    at_most: 1e-9
+    printed: (q sin φ r cos φ) tan θ
+    reason: The roll equation needs a plus between its two terms, and the yaw rate r has cos φ where cos ψ is printed.
+  - name: L, M and N turn roll, pitch and yaw
+    scenario: from_rest
+    measure: {quantity: value, signal: craft.angles, time: 10}
+    expect: LMN / inertia * 10**2 / 2
+    tolerance: 0.01%
+    printed: M, N, L in one place
+    reason: Euler's equations, as the lecture first gives them, have the order L, M, N.

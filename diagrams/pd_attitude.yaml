@@ -39,3 +39,63 @@ scenarios:
   disturbed: {description: A constant torque leaves a steady error., step_size: 0, disturbance_torque: 0.01}
   released: {description: "Let go from an offset, the axis shows the poles without the PD zero.", step_size: 0, initial_angle: -1 deg}
   sprung: {description: The same poles are placed on a plant with damping and stiffness., b: 0.1, c: 0.05}
+checks:
+  - name: "proportional: period of the swing"
+    scenario: proportional
+    measure: {quantity: period, signal: craft.angle}
+    expect: 2 * pi / sqrt(K)
+    tolerance: 0.01%
+    printed: poles at ±i√K
+  - name: "proportional: real part of the poles"
+    scenario: proportional
+    measure: {quantity: pole_real, near: 0.4}
+    expect: 0
+    tolerance: 1e-12
+    printed: neutrally stable
+  - {name: "PD: real part of the poles", measure: {quantity: pole_real, near: 0.4}, expect: sigma}
+  - {name: "PD: imaginary part of the poles", measure: {quantity: pole_imaginary, near: 0.4}, expect: omega_d}
+  - {name: "PD with b and c: real part", scenario: sprung, measure: {quantity: pole_real, near: 0.4}, expect: sigma}
+  - {name: "PD with b and c: imaginary part", scenario: sprung, measure: {quantity: pole_imaginary, near: 0.4}, expect: omega_d}
+  - {name: "step: steady error", measure: {quantity: final, signal: error}, expect: 0, tolerance: 1e-8, printed: "0"}
+  - {name: "ramp: steady error", scenario: ramp, measure: {quantity: final, signal: error}, expect: 0, tolerance: 1e-8, printed: "0"}
+  - name: "constant torque: steady error"
+    scenario: disturbed
+    measure: {quantity: final, signal: error}
+    expect: -disturbance_torque / (inertia * K)
+    tolerance: 0.01%
+    printed: no integral term is needed
+    reason: That holds for commands. A constant torque leaves an error that only an integral term removes.
+  - name: "poles alone: overshoot"
+    scenario: released
+    measure: {quantity: overshoot, signal: craft.angle, target: 0}
+    expect: 100 * overshoot
+    tolerance: 0.01
+    printed: 10 % by the rule
+  - name: "poles alone: settling time"
+    scenario: released
+    measure: {quantity: settling_time, signal: craft.angle, target: 0, band: 0.01}
+    expect: 16.00
+    tolerance: 0.01
+    printed: 20 s by the rule
+  - name: "poles alone: rise time"
+    scenario: released
+    measure: {quantity: rise_time, signal: craft.angle, target: 0}
+    expect: 4.71
+    tolerance: 0.01
+    printed: 4.63 s by the rule
+  - name: "step: overshoot"
+    measure: {quantity: overshoot, signal: craft.angle, target: step_size}
+    expect: 25.27
+    tolerance: 0.01
+    printed: 10 % by the rule
+    reason: The rules are for a pair of poles. A command also passes through the PD zero, at -1/T_D.
+  - name: "step: settling time"
+    measure: {quantity: settling_time, signal: craft.angle, target: step_size, band: 0.01}
+    expect: 20.02
+    tolerance: 0.01
+    printed: 20 s by the rule
+  - name: "step: rise time"
+    measure: {quantity: rise_time, signal: craft.angle, target: step_size}
+    expect: 2.31
+    tolerance: 0.01
+    printed: 4.63 s by the rule

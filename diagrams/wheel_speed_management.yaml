@@ -4,15 +4,15 @@ description: >
   Three-axis control by four wheels, whose speeds friction drives apart unless a manager holds them to the least that
   store their momentum (Goodzeit and Linder, US 5,058,835, Fig. 2).
 parameters:
-  pyramid: {value: "[[1, 1, 1], [-1, 1, 1], [-1, -1, 1], [1, -1, 1]]", description: four wheels in a symmetric pyramid}
-  three_plus_skew: {value: "[[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]]", description: a wheel on each axis and one skewed equally to all, source: Fig. 1}
+  pyramid: {value: [[1, 1, 1], [-1, 1, 1], [-1, -1, 1], [1, -1, 1]], description: four wheels in a symmetric pyramid}
+  three_plus_skew: {value: [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]], description: a wheel on each axis and one skewed equally to all, source: Fig. 1}
   axes: {value: three_plus_skew, description: spin axis of each wheel; any number of rows}
   managed: {value: 1, description: 1 turns the speed manager on}
   projected: {value: 0, description: 1 projects the manager's torque on the null space; 0 is the patent's law}
   threshold: {value: inf, unit: rad/s, description: speed at which the prior art shuts a wheel off}
   working: {value: 1, description: "from `failure_time` on, 1 for each wheel that works and 0 for one that has failed"}
   failure_time: {value: 0, unit: s, description: when the wheels that are not `working` fail}
-  inertia: {value: [[1500, 40, -25], [40, 2200, 30], [-25, 30, 1900]], unit: kg*m^2, description: inertia of the spacecraft, assumed: true}
+  inertia: {value: [[1500, 40, -25], [40, 2200, 30], [-25, 30, 1900]], unit: kg*m^2, description: inertia matrix of the spacecraft, assumed: true}
   wheel_inertia: {value: 0.1, unit: kg*m^2, description: inertia of a rotor, assumed: true}
   max_torque: {value: 0.3, unit: N*m, description: greatest torque of a wheel, assumed: true}
   coulomb: {value: 0.002, unit: N*m, description: dry friction of a wheel, assumed: true}
@@ -62,6 +62,7 @@ wires:
   - enabled -> wheels.enabled
   - enabled -> manager.enabled
 simulation: {stop: 10000, every: 1, record: [wheels.speed, manager.error, craft.angles]}
+analysis: {at: "controller[0]", point: 1000}  # At the start the wheels are stuck, and so the loop is open.
 scenarios:
   unmanaged: {description: No speed management (Fig. 4 and 6)., managed: 0}
   shutoff: {description: "The prior art: a wheel that reaches a threshold is shut off until friction stops it.", managed: 0, threshold: 40}
@@ -82,4 +83,136 @@ scenarios:
     drag_time: inf
     cyclic_torque: 0
     steady_torque: 0
-    simulation: {stop: 300, every: 0.5, record: [wheels.speed, manager.torque, craft.angles]}
+    simulation: {stop: 300, every: 0.5, record: [manager.error, manager.torque, craft.angles]}
+checks:
+  - name: "unmanaged: excess speed"
+    scenario: unmanaged
+    measure: {quantity: peak, signal: manager.error}
+    at_least: 3
+    at_most: 12
+    source: Fig. 4
+    printed: over 6 rad/s
+    reason: No craft, friction or disturbance is printed, so both excess speeds are held only to a factor of about 2.
+  - name: "managed: excess speed"
+    measure: {quantity: peak, signal: manager.error}
+    at_most: 0.1
+    source: Fig. 5
+    printed: about 0.04 rad/s
+  - name: "excess speed: unmanaged over managed"
+    measure: without / managed_excess
+    with:
+      without: {quantity: peak, signal: manager.error, scenario: unmanaged}
+      managed_excess: {quantity: peak, signal: manager.error}
+    at_least: 50
+    source: Fig. 4 and 5
+    printed: about 150
+  - name: "attitude error: managed over unmanaged"
+    measure: managed_error / without
+    with:
+      without: {quantity: peak, signal: craft.angles, scenario: unmanaged}
+      managed_error: {quantity: peak, signal: craft.angles}
+    expect: 1
+    tolerance: 10%
+    source: Fig. 6 and 7
+    printed: hardly changed
+  - name: "projected: excess speed"
+    scenario: projected
+    measure: {quantity: peak, signal: manager.error}
+    at_most: 0.1
+  - name: "pyramid: excess speed, unmanaged over managed"
+    measure: without / managed_excess
+    with:
+      without: {quantity: peak, signal: manager.error, scenario: pyramid_unmanaged}
+      managed_excess: {quantity: peak, signal: manager.error, scenario: pyramid}
+    at_least: 50
+    printed: about 150
+  - name: "shut-off: the first wheel off slows by friction alone"
+    scenario: shutoff
+    measure: restarted - stopped
+    with:
+      stopped: {quantity: event_time, block: shutoff, event: "off"}
+      restarted: {quantity: event_time, block: shutoff, event: "on"}
+    expect: drag_time * log(1 + threshold * wheel_inertia / (coulomb * drag_time))
+    tolerance: 0.01%
+    source: Background of the invention
+  - name: "shut-off: that wheel's friction acts on the spacecraft"
+    scenario: shutoff
+    measure: {quantity: value, signal: "wheels.wheels.torque[0]", time: 3000}
+    with: {speed: {quantity: value, signal: "wheels.speed[0]", time: 3000}}
+    expect: coulomb + wheel_inertia * speed / drag_time
+    source: Background of the invention
+  - name: "failed wheel: excess speed of the other five"
+    scenario: failed_wheel
+    measure: {quantity: peak, signal: manager.error, from: 4500}
+    at_most: 0.2
+  - name: "three plus skew: Γ"
+    scenario: null_motion
+    measure: -share
+    with: {share: {quantity: final, signal: manager.excess.share}}
+    expect: [-1/6, -1/6, -1/6, -1/2]
+    source: Eq. 1
+  - name: "pyramid: Γ"
+    scenario: null_motion
+    set: &pyramid {axes: pyramid, initial_speed: [1, -1, 1, -1]}
+    measure: -share
+    with: {share: {quantity: final, signal: manager.excess.share}}
+    expect: [-1/4, -1/4, -1/4, -1/4]
+    source: Eq. 1
+  - name: the first correction is Kp + Ki times the error, with negative gains
+    scenario: null_motion
+    set: *pyramid
+    measure: torque / error
+    with:
+      torque: {quantity: value, signal: "manager.torque[0]", time: 0}
+      error: {quantity: value, signal: "manager.error[0]", time: 0}
+    expect: wheel_inertia * (crossover / 4 + crossover**2 * period / 64) / (-1/4)
+    source: Eq. 2 to 5
+    reason: The correction is the torque on the spacecraft, and the wheel receives its opposite.
+  - name: "patent's law: slow root of s² + ωc·s + ωc²/16"
+    scenario: null_motion
+    set: {period: 0.01}
+    measure: {quantity: pole_frequency, point: 0, near: 0.0134}
+    expect: crossover * (2 - sqrt(3)) / 4
+    tolerance: 0.2%
+    source: Eq. 4 and 5, for a short period
+  - name: "patent's law: fast root"
+    scenario: null_motion
+    set: {period: 0.01}
+    measure: {quantity: pole_frequency, point: 0, near: 0.187}
+    expect: crossover * (2 + sqrt(3)) / 4
+    tolerance: 0.2%
+  - name: "projected law: slow root"
+    scenario: null_motion
+    set: {period: 0.01, projected: 1}
+    measure: {quantity: pole_frequency, point: 0, near: 0.0134}
+    expect: crossover * (2 - sqrt(3)) / 4
+    tolerance: 0.2%
+  - name: "projected law: fast root"
+    scenario: null_motion
+    set: {period: 0.01, projected: 1}
+    measure: {quantity: pole_frequency, point: 0, near: 0.187}
+    expect: crossover * (2 + sqrt(3)) / 4
+    tolerance: 0.2%
+  - name: "pyramid: torque on the body"
+    scenario: null_motion
+    set: *pyramid
+    measure: {quantity: peak, signal: wheels.torque}
+    at_most: 1e-12
+    printed: ideally zero
+  - name: "three plus skew: torque on the body at the first tick"
+    scenario: null_motion
+    measure: {quantity: value, signal: "wheels.torque[0]", time: 0}
+    expect: wheel_inertia * (crossover / 4 + crossover**2 * period / 64) * (6 - 2)
+    printed: ideally zero
+    reason: The wheels' Γ differ, so the diagonal gains turn the correction out of the null space.
+  - name: "three plus skew, projected: torque on the body"
+    scenario: null_motion
+    set: {projected: 1}
+    measure: {quantity: peak, signal: wheels.torque}
+    at_most: 1e-12
+    printed: ideally zero
+  - name: the attitude loop crosses over where the manager's gains assume
+    scenario: null_motion
+    measure: {quantity: gain_crossover, point: 0}
+    expect: crossover
+    tolerance: 5%

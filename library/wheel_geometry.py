@@ -125,9 +125,10 @@ def scaled_to_fit(values: Signal, limits: np.ndarray) -> Signal:
     limited = np.flatnonzero(np.isfinite(limits) & (limits > 0))
     if not limited.size:
         return values
-    # One element for each sign keeps the solver from stopping at every zero crossing, as it would for abs().
-    loads = values[limited] / limits[limited]
+    # Staying just short of the limits keeps rounding from switching a saturation further on.
+    loads = values[limited] / (limits[limited] * (1 - 1e-12))
     scale: Any = 1
+    # One test for each sign keeps the solver from stopping at every zero crossing, as it would for abs().
     for load in np.hstack([loads, -loads]):
         scale = where(load > scale, load, scale)
     return values / scale

@@ -41,3 +41,5 @@ wires:
   - projection.y -> correction.null_part
   - enabled -> excess.enabled
   - enabled -> projection.enabled
+layout:
+  labels: {excess: "I − A⁺A", projection: "I − A⁺A", over_gamma: "1/Γ", correction: "J × either"}

@@ -1,0 +1,17 @@
+"""The pictures of peet.md."""
+
+import loopwright as lw
+from loopwright.plots import plot
+
+
+def figures():
+    axis = lw.load("pd_attitude")
+    yield "peet-pd.svg", axis
+    runs = {"P": axis.scenario("proportional"), "PD": axis, "PD, released": axis.scenario("released")}
+    runs = {name: diagram.simulate(stop=40) for name, diagram in runs.items()}
+    yield "peet-steps.png", plot(runs, signals=["error"], units="deg")
+
+    mission = lw.load("detumble_and_point")
+    yield "peet-mission.svg", mission
+    signals = ["craft.rate", "craft.angles", "wheels.speed"]
+    yield "peet-mission.png", plot(mission.simulate(stop=250), signals=signals, units=["deg", "rpm"], events=False)
