@@ -44,25 +44,33 @@ wires:
 units: {command: rad, error: rad, pid: N·m, disturbance: N·m}
 simulation: {stop: 200, every: 0.02, record: [command, craft.angle, pid], atol: 1e-12}
 analysis: {at: error}
+layout: {labels: {pid: PID}}
 
 scenarios:
   rigid: {description: The same inertia with no modes., mode_gains: [0, 0]}
   misjudged: {description: The first mode is 10% lower than the design took it to be., resonance: 0.765 Hz}
 
 checks:
-  - {name: stable, measure: stable, expect: true}
+  - {name: stable, measure: stable, expect: true, source: the patent's description}
   - name: loop gain at both modes
     measure: {quantity: loop_gain, frequency: [resonance, second_resonance]}
     at_most: 0
+    source: the patent's description
     printed: below 0 dB
   - name: resonance over crossover
     measure: resonance / crossover
     with: {crossover: gain_crossover}
     at_least: 10
+    source: the patent's description
     printed: over 10
-  - {name: phase margin, measure: {quantity: phase_margin, near: 0.05 Hz}, at_least: 30}
+  - {name: phase margin, measure: {quantity: phase_margin, near: 0.05 Hz}, at_least: 30, source: a usual least margin}
   - name: the loop hardly damps the first mode
     measure: {quantity: pole_damping, near: resonance}
     expect: damping
     tolerance: 15%
-  - {name: stable with the resonance 10% low, scenario: misjudged, measure: stable, expect: true}
+    source: the patent's description
+  - name: stable with the resonance 10% low
+    scenario: misjudged
+    measure: stable
+    expect: true
+    source: the patent's description

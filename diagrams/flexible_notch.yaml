@@ -5,7 +5,7 @@ description: >-
   After N. Goodzeit and D. Linder, "Attitude Control Compensator for Flexible Spacecraft", US 5,025,381 (1991).
 
 parameters:
-  notch: {value: 0.7 Hz, unit: rad/s, description: "centre of the notch, ω, which also scales the PID", source: Figure 4}
+  notch: {value: 0.7 Hz, unit: rad/s, description: "centre of the notch, ω; it scales the PID too", source: Figure 4}
   after_pid: {value: 0, description: "1 puts the compensator after the PID, 0 before it"}
   double_integral: {value: 0, unit: rad/s, description: "kii/ki, for the double integral of claim 7"}
   inertia: {value: 1000, unit: kg*m^2, description: it cancels from the loop, assumed: true}
@@ -42,6 +42,7 @@ wires:
 units: {command: rad, error: rad, after: N·m, disturbance: N·m}
 simulation: {stop: 200, every: 0.02, record: [command, craft.angle, after], atol: 1e-12}
 analysis: {at: error}
+layout: {labels: {pid: PID}}
 
 scenarios:
   rigid: {description: The same inertia with no modes., mode_gains: [0, 0]}
@@ -77,13 +78,25 @@ checks:
     measure: {quantity: phase_crossover, near: 0.05 Hz}
     expect: 0.0534 Hz
     tolerance: 0.0001
-  - {name: "rigid: upper gain margin", scenario: rigid, measure: upper_gain_margin, expect: 12.41, tolerance: 0.01}
+    source: an independent calculation from Eq. 2 and 3
+  - name: "rigid: upper gain margin"
+    scenario: rigid
+    measure: upper_gain_margin
+    expect: 12.41
+    tolerance: 0.01
+    source: an independent calculation from Eq. 2 and 3
   - name: "rigid: frequency of the upper margin"
     scenario: rigid
     measure: {quantity: phase_crossover, near: 0.4 Hz}
     expect: 0.4254 Hz
     tolerance: 0.0001
-  - {name: "rigid: phase margin", scenario: rigid, measure: phase_margin, expect: 41.70, tolerance: 0.01}
+    source: an independent calculation from Eq. 2 and 3
+  - name: "rigid: phase margin"
+    scenario: rigid
+    measure: phase_margin
+    expect: 41.70
+    tolerance: 0.01
+    source: an independent calculation from Eq. 2 and 3
 
   - {name: stable, measure: stable, expect: true, source: Figure 5, printed: stable}
   - name: gain crossover
@@ -121,10 +134,12 @@ checks:
     measure: {quantity: pole_damping, near: resonance, opened: error}
     expect: 0.002
     tolerance: 1e-9
+    source: an independent calculation from Eq. 2 and 3
   - name: damping of the first mode, loop closed
     measure: {quantity: pole_damping, near: resonance}
     expect: 0.0099
     tolerance: 0.0001
+    source: an independent calculation from Eq. 2 and 3
 
   - name: that damping over the prior art's
     measure: ours / prior
@@ -132,12 +147,14 @@ checks:
       ours: {quantity: pole_damping, near: resonance}
       prior: {quantity: pole_damping, near: resonance, diagram: flexible_lowpass}
     at_least: 4
+    source: the patent's description
     printed: about 10
     reason: The loop adds damping of about 0.008, so the ratio depends on the structure's own, which is assumed.
   - name: crossover over the prior art's
     measure: ours / prior
     with: {ours: gain_crossover, prior: {quantity: gain_crossover, diagram: flexible_lowpass}}
     at_least: 2
+    source: the patent's description
     printed: about 2
     reason: The prior art's gains are not printed. Here they keep the assumed first mode below unit gain.
   - name: peak error from a torque, over the prior art's
@@ -146,18 +163,30 @@ checks:
       ours: {quantity: peak, signal: error, from: 100}
       prior: {quantity: peak, signal: error, from: 100, diagram: flexible_lowpass}
     at_most: 0.25
+    source: the patent's description
     printed: smaller
 
-  - {name: stable with the resonance 10% low, scenario: misjudged, measure: stable, expect: true}
+  - name: stable with the resonance 10% low
+    scenario: misjudged
+    measure: stable
+    expect: true
+    source: the patent's description
   - name: lowest stable resonance
     measure: {quantity: critical, parameter: resonance, between: [3, 5.3]}
-    at_most: notch * 1.05
     unit: Hz
+    at_most: notch * 1.02
+    source: the patent's description
+    printed: some error is allowed for
   - name: the compensator may follow the PID
     measure: abs(second / first - 1)
     with:
       first: {quantity: absolute_integral, signal: error}
       second: {quantity: absolute_integral, signal: error, scenario: after_pid}
     at_most: 1e-5
+    source: the patent's description
   - {name: stable with the double integral, scenario: double_integral, measure: stable, expect: true, source: claim 7}
-  - {name: the double integral raises the loop's type, scenario: double_integral, measure: loop_type, expect: 4}
+  - name: the double integral raises the loop's type
+    scenario: double_integral
+    measure: loop_type
+    expect: 4
+    source: claim 7

@@ -129,28 +129,63 @@ checks:
     printed: 9e-6
 
   - {name: "stable, no delay", scenario: no_delay, measure: stable, expect: true, source: Eq. 22}
-  - {name: "stable, 0.1 s", set: {delay: 0.1}, measure: stable, expect: true}
-  - {name: "stable, 0.2 s", scenario: long_delay, measure: stable, expect: true}
-  - {name: gain crossover, measure: gain_crossover, expect: 0.0461, tolerance: 0.0001}
+  - name: "stable, 0.1 s"
+    set: {delay: 0.1}
+    measure: stable
+    expect: true
+    source: an independent calculation from Appendix 1
+  - name: "stable, 0.2 s"
+    scenario: long_delay
+    measure: stable
+    expect: true
+    source: an independent calculation from Appendix 1
+  - name: gain crossover
+    measure: gain_crossover
+    expect: 0.0461
+    tolerance: 0.0001
+    source: an independent calculation from Appendix 1
   - name: phase margin, no delay
     scenario: no_delay
     measure: {quantity: phase_margin, near: 0.046}
     expect: 50.80
     tolerance: 0.01
+    source: an independent calculation from Appendix 1
   - name: phase margin, 0.1 s
     set: {delay: 0.1}
     measure: {quantity: phase_margin, near: 0.046}
     expect: 50.53
     tolerance: 0.01
+    source: an independent calculation from Appendix 1
   - name: phase margin, 0.2 s
     scenario: long_delay
     measure: {quantity: phase_margin, near: 0.046}
     expect: 50.27
     tolerance: 0.01
-  - {name: "least gain margin, 0.1 s", set: {delay: 0.1}, measure: gain_margin, expect: 27.15, tolerance: 0.01}
-  - {name: "its frequency, 0.1 s", set: {delay: 0.1}, measure: phase_crossover, expect: 2.369, tolerance: 0.001}
-  - {name: "least gain margin, 0.2 s", scenario: long_delay, measure: gain_margin, expect: 19.70, tolerance: 0.01}
-  - {name: "its frequency, 0.2 s", scenario: long_delay, measure: phase_crossover, expect: 2.329, tolerance: 0.001}
+    source: an independent calculation from Appendix 1
+  - name: "least gain margin, 0.1 s"
+    set: {delay: 0.1}
+    measure: gain_margin
+    expect: 27.15
+    tolerance: 0.01
+    source: an independent calculation from Appendix 1
+  - name: "its frequency, 0.1 s"
+    set: {delay: 0.1}
+    measure: phase_crossover
+    expect: 2.369
+    tolerance: 0.001
+    source: an independent calculation from Appendix 1
+  - name: "least gain margin, 0.2 s"
+    scenario: long_delay
+    measure: gain_margin
+    expect: 19.70
+    tolerance: 0.01
+    source: an independent calculation from Appendix 1
+  - name: "its frequency, 0.2 s"
+    scenario: long_delay
+    measure: phase_crossover
+    expect: 2.329
+    tolerance: 0.001
+    source: an independent calculation from Appendix 1
 
   - {name: "undamped: stable with no delay", set: {damping: 0, delay: 0}, measure: stable, expect: true, source: Eq. 22}
   - name: "undamped: worst growth, 0.1 s"
@@ -165,6 +200,7 @@ checks:
     measure: pole_imaginary
     expect: 2.3075
     tolerance: 0.0001
+    source: an independent calculation from Appendix 1
   - name: "undamped: worst growth, 0.2 s"
     scenario: undamped
     measure: pole_real
@@ -172,7 +208,12 @@ checks:
     tolerance: 1e-6
     source: Section 5(a)
     printed: unstable above 1.318 rad/s
-  - {name: "undamped: its frequency, 0.2 s", scenario: undamped, measure: pole_imaginary, expect: 2.3073, tolerance: 0.0001}
+  - name: "undamped: its frequency, 0.2 s"
+    scenario: undamped
+    measure: pole_imaginary
+    expect: 2.3073
+    tolerance: 0.0001
+    source: an independent calculation from Appendix 1
   - name: "undamped: growth of mode 2, 0.1 s"
     set: {damping: 0, delay: 0.1}
     measure: {quantity: pole_real, near: 1.640}
@@ -188,3 +229,4 @@ checks:
     measure: {quantity: value, signal: error, time: 2000}
     expect: 0
     tolerance: 1e-4 * slew
+    source: the loop has two integrators

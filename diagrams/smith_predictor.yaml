@@ -29,6 +29,7 @@ wires:
 
 simulation: {stop: 100, every: 0.05, record: [command, pipe, pi]}
 analysis: {at: pipe}
+layout: {forward: [command, pi, process, pipe]}
 
 scenarios:
   plain_pi: {description: With no delay in the model the predictor cancels and the plain PI is unstable., model_time: 0}

@@ -29,6 +29,7 @@ wires:
 
 units: {wanted: °C, temperature: °C, heater: W}
 simulation: {stop: 3600, every: 2, record: [wanted, temperature, heater]}
+layout: {forward: [wanted, temperature]}
 
 checks:
   - name: the heater first goes off

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 from loopwright.blocks.errors import Mistakes
 from loopwright.graph.diagram import Diagram
 
 if TYPE_CHECKING:
+    from loopwright.measures.taking import Value
     from loopwright.measures.verdicts import Verdicts
 
 
@@ -20,6 +22,18 @@ class Verification(Diagram):
         from loopwright.measures.checks import verify
 
         return verify(self, only)
+
+    def measure(self, measure: str | Mapping[str, Any], /, **keys: Any) -> Value:
+        """The value of a quantity or a formula, written as in a check. The keys `from` and `with` may end in `_`.
+
+        >>> diagram.measure("peak", signal="error", from_=100, unit="arcsec", scenario="late")
+        """
+        from loopwright.measures.reading import Reader
+        from loopwright.measures.taking import Cases
+
+        return (
+            Reader(self).measure(measure, {key.rstrip("_"): value for key, value in keys.items()}).value(Cases({}, {}))
+        )
 
 
 def check_checks(diagram: Diagram, mistakes: Mistakes) -> None:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from loopwright.cli.common import Json, Plugins, Scenario, Sets, open_diagram, print_json
+
+if TYPE_CHECKING:
+    from loopwright.measures.verdicts import Verdict
 
 
 def verify(
@@ -31,7 +34,7 @@ def verify(
         raise DiagramError("--only, --set and --scenario go with a named diagram, not with --all.")
     names = diagrams or map(str, bundled_diagrams().values())
     opened = [open_diagram(name, sets, scenario, plugins) for name in names]
-    verdicts = []
+    verdicts: list[Verdict] = []
     for diagram in [each for each in opened if each.checks or not everything]:
         verdicts += (found := diagram.verify(only))
         if not as_json:

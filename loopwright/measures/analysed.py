@@ -17,15 +17,17 @@ from loopwright.measures.quantity import OF_SIGNAL
 from loopwright.measures.quantity import declare as quantity
 
 if TYPE_CHECKING:
-    from loopwright.analysis.linearization import Point
+    from loopwright.analysis.linearization import Where
     from loopwright.analysis.margins import GainMargin, Margins, PhaseMargin
     from loopwright.analysis.poles import Pole, Poles
     from loopwright.analysis.response import FrequencyResponse
 
 AtFrequency = TypeVar("AtFrequency", "GainMargin", "PhaseMargin", "Pole")
 
+_ALL_FREQUENCIES = (0.0, math.inf)
 
-def _margins(case: Case, at: str | None = None, point: Point = None) -> Margins:
+
+def _margins(case: Case, at: str | None = None, point: Where = None) -> Margins:
     return case.margins(at, point)
 
 
@@ -93,7 +95,7 @@ def peak_complementary_sensitivity(margins: Margins) -> float:
 
 
 @quantity("rad/s")
-def bandwidth(case: Case, at: str | None = None, point: Point = None) -> float:
+def bandwidth(case: Case, at: str | None = None, point: Where = None) -> float:
     from scipy.optimize import brentq
 
     response = case.loop(at, point).complementary_sensitivity
@@ -106,11 +108,11 @@ def bandwidth(case: Case, at: str | None = None, point: Point = None) -> float:
 
 
 @quantity()
-def loop_type(case: Case, at: str | None = None, point: Point = None) -> float:
+def loop_type(case: Case, at: str | None = None, point: Where = None) -> float:
     return case.loop(at, point).error_constants().type
 
 
-def _loop_response(case: Case, frequency: np.ndarray, at: str | None = None, point: Point = None) -> FrequencyResponse:
+def _loop_response(case: Case, frequency: np.ndarray, at: str | None = None, point: Where = None) -> FrequencyResponse:
     return case.loop(at, point).frequency_response(frequency)
 
 
@@ -125,7 +127,7 @@ def loop_phase(response: FrequencyResponse) -> Any:
 
 
 def _response(
-    case: Case, input: str, output: str, frequency: np.ndarray, opened: Sequence[str] = (), point: Point = None
+    case: Case, input: str, output: str, frequency: np.ndarray, opened: Sequence[str] = (), point: Where = None
 ) -> FrequencyResponse:
     source, target = (case.subject.wire(signal)[0] for signal in (input, output))
     return case.linearized(point).model(source, target, opened).frequency_response(frequency)
@@ -141,7 +143,7 @@ def phase(response: FrequencyResponse) -> Any:
     return response.degrees
 
 
-def _poles(case: Case, opened: Sequence[str] = (), point: Point = None) -> Poles:
+def _poles(case: Case, opened: Sequence[str] = (), point: Where = None) -> Poles:
     linearized = case.linearized(point)
     find = (lambda: linearized.model(opened=opened).poles()) if opened else linearized.poles
     return case.kept(("poles", opened, point), find)
@@ -162,22 +164,25 @@ def neutral_poles(poles: Poles) -> float:
     return poles.neutral
 
 
-def _moving(poles: Poles) -> list[Pole]:
+def _moving(poles: Poles, between: Sequence[float] = _ALL_FREQUENCIES) -> list[Pole]:
     """One of each pair, and none that is neutral or at z = 0."""
-    return [pole for pole in poles if pole.kind != "neutral" and pole.s.imag >= 0 and math.isfinite(pole.frequency)]
+    low, high = between
+    return [pole for pole in poles if pole.kind != "neutral" and pole.s.imag >= 0 and low <= pole.frequency < high]
 
 
 @quantity("rad/s", of=_poles)
-def pole_frequencies(poles: Poles, between: Sequence[float] = (0, math.inf)) -> Any:
-    return sorted(pole.frequency for pole in _moving(poles) if between[0] <= pole.frequency <= between[1])
+def pole_frequencies(poles: Poles, between: Sequence[float] = _ALL_FREQUENCIES) -> Any:
+    return sorted(pole.frequency for pole in _moving(poles, between))
 
 
 @quantity(of=_poles)
-def least_damping(poles: Poles) -> float:
-    return min((pole.damping for pole in _moving(poles) if pole.s), default=1.0)
+def least_damping(poles: Poles, between: Sequence[float] = _ALL_FREQUENCIES) -> float:
+    if not (ratios := [pole.damping for pole in _moving(poles, between) if pole.s]):
+        raise AnalysisError(f"there are no poles from {between[0]:g} to {between[1]:g} rad/s.")
+    return min(ratios)
 
 
-def _pole(case: Case, near: float | None = None, opened: Sequence[str] = (), point: Point = None) -> Pole:
+def _pole(case: Case, near: float | None = None, opened: Sequence[str] = (), point: Where = None) -> Pole:
     poles = _poles(case, opened, point)
     if (pole := _nearest(_moving(poles), near, poles.rightmost)) is None:
         raise AnalysisError("the diagram has no poles but neutral ones.")
@@ -206,7 +211,7 @@ def pole_damping(pole: Pole) -> float:
 
 @quantity(OF_SIGNAL)
 def noise_rms(
-    case: Case, signal: str, source: Sequence[str] = (), time: float | None = None, point: Point = None
+    case: Case, signal: str, source: Sequence[str] = (), time: float | None = None, point: Where = None
 ) -> list[float]:
     covariance = case.kept(("covariance", signal, time, point), lambda: case.linearized(point).covariance(signal, time))
     return [math.hypot(*_from_sources(shares, source)) for shares in covariance.shares.values()]
@@ -224,13 +229,13 @@ def _from_sources(shares: dict[str, float], sources: Sequence[str]) -> list[floa
 
 @quantity()
 def critical(
-    case: Case, parameter: str, between: Sequence[float] | None = None, index: int | None = None, point: Point = None
+    case: Case, parameter: str, between: Sequence[float] | None = None, index: int | None = None, point: Where = None
 ) -> float:
     from loopwright.analysis.linearization import Linearization
     from loopwright.analysis.maps import critical_values
 
     def poles_at(value: float) -> Poles:
-        return Linearization(case.subject.retuned({parameter: value}), point).poles(count=4, explained=False)
+        return Linearization(case.subject.retuned({parameter: value}), point).poles(quick=True)
 
     design = case.subject.parameter(parameter)
     key = ("critical", parameter, None if between is None else tuple(between), point)

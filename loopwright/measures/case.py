@@ -12,7 +12,7 @@ from loopwright.graph.diagram import Diagram
 from loopwright.graph.flat import Flat
 
 if TYPE_CHECKING:
-    from loopwright.analysis.linearization import Linearization, Point
+    from loopwright.analysis.linearization import Linearization, Where
     from loopwright.analysis.loop import Loop
     from loopwright.analysis.margins import Margins
     from loopwright.analysis.subject import Subject
@@ -100,15 +100,15 @@ class Case:
             lambda: start(self._setup.rig.simulation, self._parameters, settings).finish(progress=False),
         )
 
-    def linearized(self, point: Point) -> Linearization:
+    def linearized(self, point: Where) -> Linearization:
         from loopwright.analysis.linearization import Linearization
 
         return self.kept(("linearized", point), lambda: Linearization(self.subject, point))
 
-    def loop(self, at: str | None, point: Point) -> Loop:
+    def loop(self, at: str | None, point: Where) -> Loop:
         return self.kept(("loop", at, point), lambda: self.linearized(point).loop(at))
 
-    def margins(self, at: str | None, point: Point) -> Margins:
+    def margins(self, at: str | None, point: Where) -> Margins:
         return self.kept(("margins", at, point), lambda: self.loop(at, point).margins())
 
 

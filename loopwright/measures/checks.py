@@ -152,7 +152,7 @@ def _value(limit: Limit, cases: Cases) -> Value:
 
 def _assumptions(root: Instance) -> list[Assumption]:
     """The parameters marked as assumed: the diagram's own, and those that its subsystems keep at their defaults."""
-    levels = [("", root, {})]
+    levels: list[tuple[str, Instance, Mapping[str, Any]]] = [("", root, {})]
     levels += [(f"{each.path}.", each.inside, each.written.values) for each in root.walk() if each.inside]
     return [
         Assumption(prefix + name, str(details.get("value")), str(details.get("description") or ""))

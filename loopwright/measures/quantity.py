@@ -97,5 +97,5 @@ OPTIONS = {
     "opened": _option(Signals, "the signals at which loops are opened"),
     "source": _option(Signals, "the noise blocks that count"),
     "parameter": _option(str, "the parameter's name"),
-    "between": _option(Vector, "the range to search, as [low, high]"),
+    "between": _option(Vector, "the range, as [low, high]"),
 }

@@ -11,6 +11,7 @@ from loopwright.measures.case import Case
 from loopwright.solvers.result import Result
 
 _ROWS_PER_STEP, _LEAST_ROWS, _MOST_ROWS = 16, 5_000, 200_000
+_FEWEST_TO_TRUST, _CHORD_ERROR = 500, 1e-4
 
 
 class Trace(NamedTuple):
@@ -24,6 +25,18 @@ class Trace(NamedTuple):
         if self.y.shape[1] > 1:
             raise DiagramError("the signal is a vector. Name one element, as in 'signal[0]', or add norm: true.")
         return self.y[:, 0]
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether, by its curvature, lines between the rows miss the signal by a negligible share of its range."""
+        t, y = self.t[1:-1, None], self.y[1:-1]  # The ends of a window are interpolated, and tell nothing.
+        gaps = np.diff(t, axis=0)
+        if len(t) < _FEWEST_TO_TRUST or not gaps.all():
+            return False
+        bends = np.diff(np.diff(y, axis=0) / gaps, axis=0) / (gaps[1:] + gaps[:-1])
+        return bool(
+            (np.abs(bends) * np.maximum(gaps[1:], gaps[:-1]) ** 2 / 4 <= _CHORD_ERROR * np.ptp(y, axis=0)).all()
+        )
 
     def integral(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(np.trapezoid(values, self.t, axis=0))
@@ -72,19 +85,21 @@ def trace(
     minus: str | None = None,
     norm: bool = False,
 ) -> Trace:
-    whole = case.kept(("trace", signal, minus, norm), lambda: _whole(case, signal, minus, norm))
-    return whole.between(from_, to)
-
-
-def _whole(case: Case, signal: str, minus: str | None, norm: bool) -> Trace:
-    """The solver's steps, which meet every tick and event, filled in from its dense output by a second run."""
+    """The solver's steps, which meet every tick and event. Where they are too far apart, a second run fills them in."""
     steps = case.run()
-    t, y = steps.t, values(steps, signal, minus, norm)
+    whole = Trace(steps.t, values(steps, signal, minus, norm))
     if all(steps.signals[name].held for name in (signal, minus) if name):
-        return Trace(t.repeat(2)[1:], y.repeat(2, axis=0)[:-1])
-    if case.settings.get("every") or t[-1] == t[0]:
-        return Trace(t, y)
-    rows = min(max(_ROWS_PER_STEP * len(t), _LEAST_ROWS), _MOST_ROWS)
-    grid = case.run(every=float(f"{(t[-1] - t[0]) / rows:.2g}"))
-    times, order = np.unique(np.concatenate([t, grid.t]), return_index=True)
-    return Trace(times, np.concatenate([y, values(grid, signal, minus, norm)])[order])
+        return Trace(whole.t.repeat(2)[1:], whole.y.repeat(2, axis=0)[:-1]).between(from_, to)
+    window = whole.between(from_, to)
+    if case.settings.get("every") or len(whole.t) < 2 or window.is_resolved:
+        return window
+    return case.kept(("filled", signal, minus, norm), lambda: _filled(case, whole, signal, minus, norm)).between(
+        from_, to
+    )
+
+
+def _filled(case: Case, steps: Trace, signal: str, minus: str | None, norm: bool) -> Trace:
+    rows = min(max(_ROWS_PER_STEP * len(steps.t), _LEAST_ROWS), _MOST_ROWS)
+    grid = case.run(every=float(f"{(steps.t[-1] - steps.t[0]) / rows:.2g}"))
+    times, order = np.unique(np.concatenate([steps.t, grid.t]), return_index=True)
+    return Trace(times, np.concatenate([steps.y, values(grid, signal, minus, norm)])[order])
