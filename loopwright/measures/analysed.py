@@ -8,10 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from loopwright.blocks.block import check_parameter, declared
 from loopwright.blocks.errors import AnalysisError, DiagramError, suggest
-from loopwright.blocks.formulas import name_key
-from loopwright.graph.flat import Flat
 from loopwright.measures.case import Case
 from loopwright.measures.quantity import OF_SIGNAL
 from loopwright.measures.quantity import declare as quantity
@@ -249,22 +246,7 @@ def critical(
 
 @quantity(name="parameter")
 def _parameter(case: Case, parameter: str) -> Any:
-    return parameter_value(case.flat, parameter)
-
-
-def parameter_value(flat: Flat, name: str) -> Any:
-    """A parameter of the diagram, or of a block or subsystem as in `controller.kp`."""
-    *path, key = name_key(name).split(".")
-    member = {each.path: each for each in flat.root.walk()}.get(".".join(path))
-    if path and member is None:
-        raise DiagramError(f"there is no block '{'.'.join(path)}'.{suggest(path[-1], flat.root.members, 'blocks')}")
-    if member and member.block:
-        check_parameter(key, list(declared(type(member.block))), member.title)
-        value = getattr(member.block, key)
-    else:
-        instance = member.inside if member and member.inside else flat.root
-        check_parameter(key, list(instance.diagram.parameters), f"diagram '{instance.diagram.name}'")
-        value = instance.scope.peek(key)
+    value = case.flat.parameter(parameter)[0]
     if not isinstance(value, int | float | np.ndarray):
-        raise DiagramError(f"the parameter '{name}' is not a number.")
+        raise DiagramError(f"the parameter '{parameter}' is not a number.")
     return value

@@ -11,14 +11,13 @@ import numpy as np
 from loopwright.blocks.errors import DiagramError, LoopwrightError, Mistakes, Place, suggest
 from loopwright.blocks.formula_library import CONSTANTS
 from loopwright.blocks.formulas import parse, tidy
-from loopwright.blocks.units import split_quantity
+from loopwright.blocks.units import converted, split_quantity
 from loopwright.blocks.values import Context, evaluate
 from loopwright.graph.diagram import Diagram
 from loopwright.graph.instance import Instance
 from loopwright.graph.scope import declaration
 from loopwright.graph.yaml_reader import places_in
 from loopwright.measures.reading import SHARED_KEYS, Reader, check_keys, formula_of, picked
-from loopwright.measures.scales import converted
 from loopwright.measures.taking import Cases, FormulaMeasure, Measure, Value
 from loopwright.measures.verdicts import Assumption, Expectation, Verdict, Verdicts
 

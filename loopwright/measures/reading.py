@@ -9,6 +9,7 @@ from loopwright.blocks.errors import DiagramError, Mistakes, suggest
 from loopwright.blocks.formula_library import CONSTANTS
 from loopwright.blocks.formulas import Expression, parse
 from loopwright.blocks.parameters import check_name
+from loopwright.blocks.units import converted
 from loopwright.blocks.values import Context
 from loopwright.graph import bundled
 from loopwright.graph.diagram import Diagram
@@ -18,7 +19,6 @@ from loopwright.graph.yaml_reader import PlacedDict, places_in
 from loopwright.measures import analysed, simulated  # noqa: F401  Importing them declares their quantities.
 from loopwright.measures.case import Rig, Setup
 from loopwright.measures.quantity import OF_SIGNAL, OPTIONS, QUANTITIES, SIGNAL_OPTIONS, Quantity
-from loopwright.measures.scales import converted
 from loopwright.measures.taking import FormulaMeasure, Measure, QuantityMeasure
 from loopwright.solvers.settings import read_settings
 
@@ -169,7 +169,7 @@ def _check_option(key: str, value: Any, flat: Flat) -> None:
         for signal in [value] if isinstance(value, str) else value:
             flat.tap(signal)
     elif key == "parameter":
-        analysed.parameter_value(flat, value)
+        flat.parameter(value)
     elif key == "block" and value not in (paths := [member.path for member in flat.root.walk()]):
         raise DiagramError(f"there is no block '{value}'.{suggest(value, paths, 'blocks')}")
     elif key == "between" and not (len(value) == 2 and value[0] < value[1]):

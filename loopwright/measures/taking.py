@@ -11,9 +11,9 @@ import numpy as np
 
 from loopwright.blocks.errors import AnalysisError, DiagramError
 from loopwright.blocks.formulas import Expression
+from loopwright.blocks.units import converted
 from loopwright.measures.case import Case, Setup
 from loopwright.measures.quantity import OPTIONS, Quantity
-from loopwright.measures.scales import converted
 
 Value = bool | float | np.ndarray
 
