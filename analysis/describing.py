@@ -58,9 +58,9 @@ def describe_dead_zone(half_width: float) -> DescribingFunction:
 def describe_relay(height: float = 1.0, *, dead_band: float = 0.0, hysteresis: float = 0.0) -> DescribingFunction:
     """Of a relay that goes to ±height at ±(dead_band + hysteresis) and lets go at ±(dead_band − hysteresis).
 
-    With no dead band it has two levels and switches at ±hysteresis; with one, it has three.
+    With no dead band it has two levels and switches at ±hysteresis; with one, it has three. A negative height inverts.
     """
-    _require_sizes(height=height)
+    _require_sizes(height=abs(height))
     if not (0 <= dead_band < math.inf and 0 <= hysteresis < math.inf):
         raise DiagramError("a relay's 'dead_band' and 'hysteresis' must be at least 0")
     on, off = dead_band + hysteresis, dead_band - hysteresis
@@ -69,7 +69,7 @@ def describe_relay(height: float = 1.0, *, dead_band: float = 0.0, hysteresis: f
         in_phase = np.sqrt(1 - (on / amplitude) ** 2) + np.sqrt(1 - (off / amplitude) ** 2)
         return 2 * height / (math.pi * amplitude) * (in_phase - 2j * hysteresis / amplitude)
 
-    return DescribingFunction(f"a relay of ±{height:g}", on, 0, formula)
+    return DescribingFunction(f"a relay of ±{abs(height):g}", on, 0, formula)
 
 
 def describe_backlash(width: float) -> DescribingFunction:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from loopwright.analysis.describing import DescribingFunction, Floats
-from loopwright.analysis.text import Printed
+from loopwright.analysis.text import Printed, report, strict
 from loopwright.blocks.errors import DiagramError
 
 __all__ = ["LimitCycle", "LimitCycles", "predict_limit_cycles"]
@@ -55,16 +55,20 @@ class LimitCycles(Printed):
     nonlinearity: DescribingFunction
     frequencies: Floats
     response: NDArray[np.complex128]
+    notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        return {"cycles": [{**cycle._asdict(), "period": cycle.period} for cycle in self.cycles]}
+        cycles = [{**cycle._asdict(), "period": cycle.period} for cycle in self.cycles]
+        return dict(strict({"cycles": cycles, "notes": self.notes}))
 
     def __str__(self) -> str:
         lines = [str(cycle) for cycle in self.cycles[:_MOST_SHOWN]] or ["no limit cycle is predicted"]
         if len(self.cycles) > _MOST_SHOWN:
             lines.append(f"and {len(self.cycles) - _MOST_SHOWN} more at higher frequencies")
         searched = f"{self.frequencies[0]:.3g} to {self.frequencies[-1]:.3g} rad/s"
-        return "\n".join([f"By the {self.nonlinearity}, from {searched}:", *(f"  {line}" for line in lines)])
+        return report(
+            f"By the {self.nonlinearity}, from {searched}:", *(f"  {line}" for line in lines), notes=self.notes
+        )
 
 
 def predict_limit_cycles(

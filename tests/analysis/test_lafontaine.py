@@ -5,6 +5,7 @@ import control
 import numpy as np
 import pytest
 
+import loopwright as lw
 from loopwright.analysis.describing import describe_saturation
 from loopwright.analysis.lafontaine import FlexibleLoop
 from loopwright.analysis.lafontaine_results import GainRatios
@@ -145,3 +146,16 @@ def test_questions_without_an_answer_say_so():
         lsat().single_mode(9)
     with pytest.raises(DiagramError, match="above 0"):
         lsat().stability(GainRatios(0, 1, 1))
+
+
+@pytest.mark.parametrize(
+    ("damping", "delay", "derivatives", "integrals"),
+    [(0.003, 0.2, (0.3, 45), (0.002, 0.2)), (0.0, 0.0, (0.3, 3), (0.002, 0.05))],
+)
+def test_the_boundaries_match_the_general_map_of_the_diagram(damping, delay, derivatives, integrals):
+    diagram = lw.load("lsat_roll", damping=damping, delay=delay)
+    across, up = np.linspace(*derivatives, 8), np.linspace(*integrals, 6)
+    general = diagram.stability_map("derivative_ratio", "integral_ratio", across, up)
+    ours = lsat(damping, delay).stability(DESIGN).unstable_roots(across, up[:, None]) == 0
+    assert 0 < ours.sum() < ours.size
+    assert (general.stable == ours).all()

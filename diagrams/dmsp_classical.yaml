@@ -1,0 +1,133 @@
+loopwright: 1
+name: DMSP classical control
+description: >-
+  The law that DMSP Block 5D flew: a PID from pitch to the wheel, and a separate PD from the solar array to its drive.
+  After W. N. McCasland, "An Optimal Approach to Computer Control of a Highly Coupled Satellite Attitude Loop" (1980).
+
+parameters:  # Units are in·lb, s and rad.
+  pitch_gains: {value: [17.57, 350.46, 2336.4], description: "on the integral, pitch and its rate", source: Section 3.1.4}
+  array_gains: {value: [265.0, 418.9], description: on the array's angle and rate, source: Section 3.1.4}
+  initial_pitch: {value: 1 deg, unit: rad, description: pitch error at the start}
+  first_estimate: {value: initial_pitch, unit: rad, description: what the filter takes it to be}
+  estimated: {value: 1, description: 1 feeds back the estimate and 0 the true state}
+  noisy: {value: 1, description: 0 for exact sensors}
+  magnitude: {value: 5, description: of the star in view, source: Table 3-1}
+  external: {value: 0, description: multiple of the worst external torques}
+
+subsystems:
+  dmsp_orbit: dmsp_orbit.yaml
+  dmsp_plant: dmsp_plant.yaml
+  dmsp_sensors: dmsp_sensors.yaml
+  dmsp_estimator: dmsp_estimator.yaml
+
+blocks:
+  environment: {type: dmsp_orbit, scale: external}
+  plant: {type: dmsp_plant, initial_pitch: initial_pitch}
+  sensors: {type: dmsp_sensors, magnitude: magnitude, noisy: noisy}
+  estimator: {type: dmsp_estimator, initial_pitch: first_estimate}
+  sampled: {type: hold, period: 0.5}
+  use_estimate: {type: constant, value: estimated}
+  known: {type: switch}
+  pitch_law: {type: state_feedback, K: pitch_gains, period: 0.5}
+  array_law: {type: state_feedback, K: array_gains, period: 0.5}
+  controls: {type: mux}
+
+wires:
+  - environment.body -> plant.body_torque
+  - environment.array -> plant.array_torque
+  - plant.state -> sensors -> estimator.measurement
+  - estimator -> known.u1
+  - plant.state -> sampled -> known.u2
+  - use_estimate -> known.control
+  - known[0:3] -> pitch_law.state
+  - known[3:5] -> array_law.state
+  - pitch_law -> plant.voltage
+  - array_law -> plant.drive
+  - pitch_law -> controls.u1
+  - array_law -> controls.u2
+  - controls -> estimator.control
+
+units: {"sampled[1]": rad, "sampled[3]": rad}
+simulation: {stop: 150, every: 0.25, atol: 1e-12, record: [plant.pitch, plant.array, plant.momentum]}
+analysis: {at: pitch_law}
+
+scenarios:
+  full_state: {description: Deterministic control from the true state., estimated: 0, noisy: 0}
+  orbit:
+    description: One orbit under the worst external torques, from the true state.
+    estimated: 0
+    noisy: 0
+    initial_pitch: 0
+    external: 1
+    simulation: {stop: 6000, every: 2}
+  noise: {description: Sensor noise alone., initial_pitch: 0, simulation: {stop: 1000, every: 0.5}}
+  printed_gains:
+    description: The gains as printed, from which the thesis works out its rms errors.
+    estimator.K:
+      [[0.2303, 0, 0], [0.9128, 0, 0], [1.9899, 0, 0], [-0.4798, 0.4347, 0], [-1.7484, 0.2477, 0], [0, 0, 0.3899]]
+
+checks:
+  - {name: no unstable pole, measure: unstable_poles, expect: 0}
+  - name: peak wheel momentum after a 1° error
+    scenario: full_state
+    measure: {quantity: peak, signal: plant.momentum}
+    expect: 3.319
+    tolerance: 0.001
+    source: Figure 3-3
+  - name: that momentum over the optimal law's
+    measure: classical / optimal
+    with:
+      classical: {quantity: peak, signal: plant.momentum, scenario: full_state}
+      optimal: {quantity: peak, signal: plant.momentum, scenario: full_state, diagram: dmsp_lqg}
+    expect: 5.18
+    tolerance: 0.01
+    source: Section 3.1.4
+    printed: about 5
+  - name: pitch over an orbit
+    scenario: orbit
+    measure: {quantity: peak, signal: plant.pitch, from: 300}
+    unit: arcsec
+    expect: 0.33
+    tolerance: 0.01
+    source: Figure 3-5
+    printed: 0.4
+  - name: array over an orbit
+    scenario: orbit
+    measure: {quantity: peak, signal: plant.array}
+    unit: arcsec
+    expect: 1.01
+    tolerance: 0.01
+    source: Figure 3-5
+    printed: under 1
+  - name: pitch rms from a star of magnitude 5
+    scenario: printed_gains
+    measure: {quantity: noise_rms, signal: "sampled[1]", source: sensors.star_mapper}
+    unit: arcsec
+    expect: 6.4208
+    tolerance: 0.0001
+    source: Table 3-6
+    printed: 6.42
+  - name: pitch rms from the resolver
+    scenario: printed_gains
+    measure: {quantity: noise_rms, signal: "sampled[1]", source: sensors.resolver}
+    unit: arcsec
+    expect: 117.51
+    tolerance: 0.01
+    source: Table 3-6
+    printed: 117.5
+  - name: pitch rms from all sensors
+    scenario: printed_gains
+    measure: {quantity: noise_rms, signal: "sampled[1]"}
+    unit: arcsec
+    expect: 117.69
+    tolerance: 0.01
+    source: Table 3-6
+    printed: 117.7
+  - name: array rms from all sensors
+    scenario: printed_gains
+    measure: {quantity: noise_rms, signal: "sampled[3]"}
+    unit: deg
+    expect: 0.0609
+    tolerance: 0.0001
+    source: Table 3-6
+    printed: 0.0609

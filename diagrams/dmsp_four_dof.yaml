@@ -1,0 +1,143 @@
+loopwright: 1
+name: DMSP in four degrees of freedom
+description: >-
+  The optimal pitch and array loop on the whole coupled satellite, with classical loops on roll and yaw.
+  After W. N. McCasland, "An Optimal Approach to Computer Control of a Highly Coupled Satellite Attitude Loop" (1980).
+
+parameters:  # Units are in·lb, s and rad. The axes are roll, pitch and yaw: the Y, Z and X of Table 4-1.
+  initial_angles: {value: [0, 0, 1 deg], unit: rad, description: "roll, pitch and yaw at the start"}
+  panel_angle: {value: 0, unit: rad, description: angle at which the array is held, assumed: true}
+  array_inertia:
+    value: [[1130, 0, 0], [0, 877, 45], [0, 45, 1870]]
+    description: the part of Table 4-1 that turns with the array; how the rest is shared has no effect
+    source: Table 4-1 and Appendix A
+  total_inertia:
+    value: [[7234, 43, -1.3], [43, 1683, 803], [-1.3, 803, 7973]]
+    description: at a panel angle of 0; the table lists products of inertia, whose signs are the opposite
+    source: Table 4-1
+  pitch_gains: {value: [17.57, 350.46, 2336.4], description: the flown PID of the pitch wheel, source: Section 3.1.4}
+  side_gains:
+    value: pitch_gains * 7603 / 1683
+    description: PID of the roll and yaw wheels, scaled from the pitch axis by the mean inertia
+    assumed: true
+
+subsystems:
+  dmsp_estimator: dmsp_estimator.yaml
+  dmsp_regulator: dmsp_regulator.yaml
+  classical_axis:
+    inputs: [angle, rate]
+    outputs: {voltage: law}
+    blocks:
+      integral: {type: integrator}
+      state: {type: mux, inputs: 3}
+      law: {type: state_feedback, K: side_gains, period: 0.5}
+    wires:
+      - angle -> integral -> state.u1
+      - angle -> state.u2
+      - rate -> state.u3
+      - state -> law.state
+
+blocks:
+  roll_law: {type: classical_axis}
+  yaw_law: {type: classical_axis}
+  regulator: {type: dmsp_regulator}
+  voltages: {type: mux, inputs: 3}
+  wheels: {type: reaction_wheel, gain: 75 / 600, time_constant: 600}
+  craft:
+    type: body_with_array
+    inertia: total_inertia - array_inertia
+    array_inertia: array_inertia
+    initial_angles: initial_angles
+    initial_array_angle: panel_angle
+  array_error: {type: formula, inputs: [angle], y: angle - panel_angle}
+  readings: {type: mux, inputs: 3}
+  estimator: {type: dmsp_estimator, initial_pitch: "initial_angles[1]"}
+
+wires:
+  - roll_law -> voltages.u1
+  - regulator[0] -> voltages.u2
+  - yaw_law -> voltages.u3
+  - voltages -> wheels.command
+  - wheels.torque -> craft.torque
+  - wheels.momentum -> craft.wheel_momentum
+  - regulator[1] -> craft.drive
+  - craft.angles[0] -> roll_law.angle
+  - craft.rate[0] -> roll_law.rate
+  - craft.angles[2] -> yaw_law.angle
+  - craft.rate[2] -> yaw_law.rate
+  - craft.angles[1] -> readings.u1
+  - craft.array_angle -> array_error -> readings.u2
+  - wheels.momentum[1] -> readings.u3
+  - readings -> estimator.measurement
+  - estimator -> regulator -> estimator.control
+
+units: {array_error: rad}
+simulation: {stop: 200, every: 0.25, atol: 1e-12, record: [craft.angles, array_error, wheels.momentum]}
+
+scenarios:
+  roll_error: {description: A 1° roll error., initial_angles: [1 deg, 0, 0]}
+  pitch_error: {description: A 1° pitch error., initial_angles: [0, 1 deg, 0]}
+
+checks:
+  - {name: no unstable pole, set: {initial_angles: [0, 0, 0]}, measure: unstable_poles, expect: 0, source: Section 4.1.3}
+  - name: pitch peak after a 1° yaw error
+    measure: {quantity: peak, signal: "craft.angles[1]"}
+    unit: arcsec
+    expect: 479
+    tolerance: 1
+    source: Table 4-2
+    printed: 166
+    reason: &gains The roll and yaw gains are not printed. The size of the coupling follows those assumed here.
+  - name: array peak after a 1° yaw error
+    measure: {quantity: peak, signal: array_error}
+    unit: deg
+    expect: 0.93
+    tolerance: 0.01
+    source: Table 4-2
+    printed: 0.46
+    reason: *gains
+  - name: pitch peak after a 1° roll error
+    scenario: roll_error
+    measure: {quantity: peak, signal: "craft.angles[1]"}
+    unit: arcsec
+    expect: 28.2
+    tolerance: 0.1
+    source: Table 4-2
+    printed: 10.1
+    reason: *gains
+  - name: array peak after a 1° roll error
+    scenario: roll_error
+    measure: {quantity: peak, signal: array_error}
+    unit: deg
+    expect: 0.051
+    tolerance: 0.001
+    source: Table 4-2
+    printed: 0.029
+    reason: *gains
+  - name: pitch peak after a yaw error, over that after a roll error
+    measure: yaw / roll
+    with:
+      yaw: {quantity: peak, signal: "craft.angles[1]"}
+      roll: {quantity: peak, signal: "craft.angles[1]", scenario: roll_error}
+    expect: 166 / 10.1
+    tolerance: 5%
+    source: Table 4-2
+    description: Like gains on roll and yaw cancel from this ratio.
+  - name: a pitch error drives the yaw wheel harder than the pitch wheel
+    scenario: pitch_error
+    measure: yaw / pitch
+    with:
+      yaw: {quantity: peak, signal: "wheels.momentum[2]"}
+      pitch: {quantity: peak, signal: "wheels.momentum[1]"}
+    expect: 2.95
+    tolerance: 0.01
+    source: Section 4.1.3
+    printed: nearly twice
+    reason: *gains
+  - name: every error dies away
+    measure: {quantity: peak, signal: craft.angles, from: 150}
+    at_most: 0.01 deg
+    source: Section 4.1.3
+  - name: total momentum stays zero
+    measure: {quantity: peak, signal: craft.momentum}
+    at_most: 1e-9

@@ -1,0 +1,34 @@
+name: DMSP array rate loop
+description: >
+  The local compensation of McCasland (1980), Figure C-1. It makes the array follow the rate that a perfect drive would
+  give it, so that the regulator sees a plain source of torque.
+parameters:
+  Ib: {value: 891, description: inertia of the body in in·lb·s²}
+  Ia: {value: 877, description: inertia of the array in in·lb·s²}
+  drag: {value: 1 / 600, description: inverse time constant of the wheel in 1/s}
+  motor: {value: 75 * drag, description: wheel torque for each volt in in·lb}
+  gain: {value: 56.2, description: volts for each rad/s at zero frequency, source: Appendix C}
+  lead: {value: 500, unit: s, source: Appendix C}
+  lag: {value: 10, unit: s, source: Appendix C}
+inputs:
+  control: {width: 2, description: wheel voltage and wanted drive torque}
+  momentum: {description: of the wheel}
+  rate: {unit: rad/s, description: of the array less its nominal rate}
+outputs: {voltage: {signal: compensator, unit: V}}
+blocks:
+  ideal:
+    type: formula
+    inputs: [u, h]
+    y: (1 / Ia + 1 / Ib) * u[1] - (drag * h + motor * u[0]) / Ib
+  reference: {type: integrator}
+  error: {type: sum, signs: "+-"}
+  compensator:
+    type: transfer_function
+    num: gain * conv([lead, 1], [lead, 1])
+    den: conv([lag, 1], [lag, 1])
+wires:
+  - control -> ideal.u
+  - momentum -> ideal.h
+  - ideal -> reference -> error.u1
+  - rate -> error.u2
+  - error -> compensator

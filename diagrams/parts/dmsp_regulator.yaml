@@ -1,0 +1,37 @@
+name: DMSP optimal regulator
+description: The 2 Hz state feedback of McCasland (1980), section 3.1. Its gain F follows from the weights.
+parameters:
+  period: {value: 0.5, unit: s}
+  Ib: {value: 891, description: inertia of the body in in·lb·s²}
+  Ia: {value: 877, description: inertia of the array in in·lb·s²}
+  drag: {value: 1 / 600, description: inverse time constant of the wheel in 1/s}
+  motor: {value: 75 * drag, description: wheel torque for each volt in in·lb}
+  A:
+    - [0, 1, 0, 0, 0, 0]
+    - [0, 0, 1, 0, 0, 0]
+    - [0, 0, 0, 0, 0, drag / Ib]
+    - [0, 0, 0, 0, 1, 0]
+    - [0, 0, 0, 0, 0, -drag / Ib]
+    - [0, 0, 0, 0, 0, -drag]
+  B: [[0, 0], [0, 0], [motor / Ib, -1 / Ib], [0, 0], [-motor / Ib, 1 / Ia + 1 / Ib], [-motor, 0]]
+  Phi: sampled_a(A, period)
+  Lambda: sampled_b(A, B, period)
+  integral_weight: {value: 5, source: Section 3.1.4}
+  pitch_weight: {value: 44.6, source: Section 3.1.4}
+  array_weight: {value: 22, source: Section 3.1.4}
+  effort: {value: 0.1, description: weight of each control, source: Section 3.1.4}
+  Q:  # The weights of the two rates are the kinetic energy.
+    - [integral_weight, 0, 0, 0, 0, 0]
+    - [0, pitch_weight, 0, 0, 0, 0]
+    - [0, 0, 884, 0, 439, 0]
+    - [0, 0, 0, array_weight, 0, 0]
+    - [0, 0, 439, 0, 440, 0]
+    - [0, 0, 0, 0, 0, 0]
+  F: dlqr(Phi, Lambda, Q, effort)
+inputs:
+  state: {width: 6}
+outputs: {control: feedback}
+blocks:
+  feedback: {type: state_feedback, K: F, period: period}
+wires:
+  - state -> feedback.state

@@ -1,0 +1,191 @@
+"""Sensors of angle and rate. Each takes a scalar or a vector, and may sample, add noise and bias, and quantise."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from loopwright.blocks.block import Block
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.functions import clip, where
+from loopwright.blocks.model import Clock, Model
+from loopwright.blocks.parameters import Vector, param
+from loopwright.blocks.signal import Signal, apply
+
+__all__ = ["AttitudeSensor", "DifferencedRate", "IntegratingGyro", "RateGyro", "Resolver", "StarMapper", "Tachometer"]
+
+# The rms error of a CCD image's centroid in arcseconds, for magnitudes 0 to 6 (McCasland 1980, Table 3-1).
+_CENTROID_ERRORS = (0.13, 0.32, 0.79, 2.00, 4.99, 12.56, 31.40)
+
+
+class _Sensor(Block):
+    """What all sensors share: u is delayed, lagged, scaled, made noisy, rounded and sampled, in that order."""
+
+    period: float | None = param("sample period; continuous without it", default=None, unit="s", above=0)
+    offset: float = param("time of the first sample", default=0.0, unit="s")
+    noise: Vector = param("standard deviation of the error of each sample", default=0.0, at_least=0)
+    bias: Vector = param("constant error", default=0.0)
+    scale_error: Vector = param("error as a fraction of the input", default=0.0)
+    resolution: float = param("step between readings; 0 for none", default=0.0, at_least=0)
+    time_constant: float = param("first-order lag of the reading", default=0.0, unit="s", at_least=0)
+    delay: float = param("age of the reading", default=0.0, unit="s", at_least=0)
+    noisy: bool = param("whether the random errors act; turn it off for a noise-free run", default=True)
+
+    rounds: ClassVar[bool] = True
+
+    def _clock(self, model: Model) -> Clock | None:
+        return model.clock(self.period, self.offset) if self.period else None
+
+    def _sensed(self, model: Model, u: Signal) -> Signal:
+        """The input with the errors that are not random."""
+        u = model.delay(u, self.delay)
+        if self.time_constant:
+            lagged, fresh = model.state(like=u, name="lag"), model.memory(1, name="fresh")
+            model.derivative(lagged, (u - lagged) / self.time_constant)
+            model.whenever(fresh, {fresh: 0, lagged: u})
+            u = lagged
+        return u * (1 + self.scale_error) + self.bias
+
+    def _drawn(self, model: Model, clock: Clock | None, std: Any, like: Signal) -> Any:
+        if not (self.noisy and np.any(std)):
+            return 0.0
+        if clock is None:
+            raise DiagramError("random errors are drawn once for each sample, so give the sensor a 'period'.")
+        return model.noise(clock, max(like.size, np.size(std))) * std
+
+    def _reading(self, model: Model, clock: Clock | None, value: Signal) -> Signal:
+        if self.resolution:
+            levels = (model.now(value) if clock else value) / self.resolution
+            value = apply("floor", levels + 0.5) * self.resolution
+        return model.sample(value, clock) if clock else value
+
+    def _measured(self, model: Model, u: Signal, std: Any) -> Signal:
+        clock, sensed = self._clock(model), self._sensed(model, u)
+        return self._reading(model, clock, sensed + self._drawn(model, clock, std, sensed))
+
+
+class AttitudeSensor(_Sensor):
+    """An angle sensor, as of the earth or the sun: y = (1 + scale_error)·u + bias + noise, within ±field_of_view."""
+
+    field_of_view: float = param("greatest angle it can read", default=math.inf, unit="rad", above=0, infinite=True)
+    units: ClassVar = {"y": "rad"}
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        return self._measured(model, clip(u, -self.field_of_view, self.field_of_view), self.noise)
+
+
+class StarMapper(_Sensor):
+    """A CCD star mapper: an angle sensor whose noise follows from the magnitude of its star.
+
+    The error is 0.13 arcsec rms at magnitude 0 and 12.56 at 5 (McCasland 1980, Table 3-1). Any `noise` adds to it.
+    """
+
+    magnitude: float = param("visual magnitude of the star", default=5.0, at_least=-2, at_most=6)
+    units: ClassVar = {"y": "rad"}
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        logarithm = np.interp(self.magnitude, range(len(_CENTROID_ERRORS)), np.log10(_CENTROID_ERRORS))
+        # Beyond the table the error goes on falling as the star's light rises: 10^0.4 for each magnitude.
+        arcseconds = 10 ** (logarithm + 0.4 * min(self.magnitude, 0))
+        return self._measured(model, u, np.hypot(self.noise, math.radians(arcseconds / 3600)))
+
+
+class _Gyro(_Sensor):
+    angle_random_walk: Vector = param("rms angle error after 1 s, growing as √t (rad/√s)", default=0.0, at_least=0)
+    rate_random_walk: Vector = param("rms change of the bias after 1 s, growing as √t", default=0.0, at_least=0)
+    limit: float = param("greatest rate it can read", default=math.inf, unit="rad/s", above=0, infinite=True)
+
+    def _rate(self, model: Model, u: Signal) -> Signal:
+        return clip(self._sensed(model, u), -self.limit, self.limit)
+
+    def _walk(self, model: Model, clock: Clock | None, steps: Any, name: str) -> Any:
+        """The sum of the steps at the ticks before this one."""
+        if clock is None or not isinstance(steps, Signal):
+            return 0.0
+        total = model.memory(like=steps, name=name)
+        model.update(total, total + steps, clock)
+        return total
+
+    def _drift(self, model: Model, clock: Clock | None, rate: Signal) -> Any:
+        steps = self._drawn(model, clock, self.rate_random_walk * math.sqrt(self.period or 1), rate)
+        return self._walk(model, clock, steps, "drift")
+
+
+class RateGyro(_Gyro):
+    """A rate gyro: y = (1 + scale_error)·u + bias + drift + noise, where the drift is a random walk."""
+
+    units: ClassVar = {"y": "rad/s"}
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        clock, rate = self._clock(model), self._rate(model, u)
+        std = np.hypot(self.noise, self.angle_random_walk / math.sqrt(self.period or 1))
+        return self._reading(
+            model, clock, rate + self._drift(model, clock, rate) + self._drawn(model, clock, std, rate)
+        )
+
+
+class IntegratingGyro(_Gyro):
+    """A rate-integrating gyro: the rate u in, its integral out. `bias` is a rate; `noise` and `resolution` are angles.
+
+    The error of the angle grows with the bias, with its drift, and as a random walk.
+    """
+
+    initial: Vector = param("reading at the start", default=0.0, unit="rad")
+    units: ClassVar = {"y": "rad"}
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        clock, rate, period = self._clock(model), self._rate(model, u), self.period or 1
+        angle = model.state(self.initial, like=rate, name="angle")
+        model.derivative(angle, rate)
+        steps = self._drawn(model, clock, self.angle_random_walk * math.sqrt(period), angle)
+        walk = self._walk(model, clock, steps + self._drift(model, clock, angle) * period, "walk")
+        return self._reading(model, clock, angle + walk + self._drawn(model, clock, self.noise, angle))
+
+
+class Resolver(_Sensor):
+    """A shaft angle sensor: y = u + ripple·sin(poles·u) + bias + noise."""
+
+    poles: int = param("number of poles, which is the cycles of ripple in one turn", default=2, at_least=1)
+    ripple: Vector = param("amplitude of the cyclic error", default=0.0, unit="rad")
+    wrap: bool = param("whether the reading is kept within ±π", default=False)
+    units: ClassVar = {"y": "rad"}
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        if self.ripple.any():
+            u = u + apply("sin", u * self.poles) * self.ripple
+        reading = self._measured(model, u, self.noise)
+        return (reading + math.pi) % math.tau - math.pi if self.wrap else reading
+
+
+class Tachometer(_Sensor):
+    """A sensor of speed or wheel momentum: y = (1 + scale_error)·u + bias + noise, with u 0 below `threshold`."""
+
+    threshold: float = param("least speed that it can see", default=0.0, at_least=0)
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        return self._measured(model, where(abs(u) < self.threshold, 0, u) if self.threshold else u, self.noise)
+
+
+class DifferencedRate(Block):
+    """A rate from two samples of an angle: y = (u(t) - u(t - interval))/interval at each tick, and 0 at the first."""
+
+    period: float = param("sample period", unit="s", above=0)
+    interval: float | None = param(
+        "time between the two samples; `period` if not given", default=None, unit="s", above=0
+    )
+    offset: float = param("time of the first sample", default=0.0, unit="s")
+    units: ClassVar = {"y": "rad/s"}
+
+    def validate(self) -> None:
+        if self.interval and self.interval > self.period:
+            raise DiagramError("'interval' must not be longer than 'period'.")
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        interval = self.interval or self.period
+        earlier, known = model.memory(like=u, name="earlier"), model.memory(name="known")
+        early = model.clock(self.period, self.offset + self.period - interval)
+        model.update(earlier, u, early)
+        model.update(known, 1, early)
+        return model.sample(where(known, (u - earlier) / interval, 0), model.clock(self.period, self.offset))
