@@ -23,7 +23,7 @@ def test_its_checks_pass(name):
 def test_each_of_its_scenarios_starts_to_run(name):
     diagram = lw.load(name)
     for variant in [diagram, *map(diagram.scenario, diagram.scenarios)]:
-        assert variant.simulate(stop=2).t[-1] == 2
+        assert variant.simulate(stop=2, every=1).t[-1] == 2
 
 
 @every_diagram
