@@ -32,7 +32,7 @@ class Caveats:
             "No small signal passes {} at this operating point (saturated, stuck, or of zero slope), so the linear "
             "model is open there.": self.blocked(),
             "The operating point is on a corner of {}: the slope of one side is used.": self._owners(self._cornered()),
-            "The operating point is not steady and {} is not linear, so the model holds for this instant only. "
+            "The operating point is not steady and the slopes of {} change, so the model holds for this instant only. "
             "Trim to analyse an equilibrium.": self._owners(self._drifting()),
             "Quantisation in {} is taken as a gain of 1.": self._owners(self.tangent.slopes.stairs),
             "The Python function of {} is differentiated numerically.": self._owners(self.tangent.equations.calls),

@@ -39,7 +39,13 @@ def rightmost_roots(loop: System, count: int | None = None) -> DelayedRoots:
     seeds = eigenvalues(pade.approximated(loop, orders))
     seeds = seeds[seeds.imag >= 0]
     seeds = seeds[np.lexsort((-seeds.real, (np.abs(seeds) > trusted) & (seeds.real < 0)))]
-    roots = _polished(loop.balanced(), seeds[: count + 4 + np.count_nonzero(seeds.real >= 0)], trusted)
+    seeds = seeds[: count + 4 + np.count_nonzero(seeds.real >= 0)]
+    if radius > trusted:
+        # Out of the approximants' reach, the roots that may grow lie beside the resonances between the delays.
+        modes = np.linalg.eigvals(loop.part(np.flatnonzero(loop.of_kind(Kind.STATE))).A)
+        beside = 1j * modes.imag[modes.imag > trusted][:, None] + 1j * np.arange(-4, 5) / loop.delays.max()
+        seeds = np.append(seeds, beside)
+    roots = _polished(loop.balanced(), seeds, trusted)
     roots = np.concatenate([roots, roots[roots.imag > 0].conj()])
     roots = roots[np.argsort(-roots.real, kind="stable")]
     if len(roots) > count:

@@ -28,7 +28,9 @@ class Samples(NamedTuple):
 def evaluate(system: System, s: Complexes) -> Samples:
     """The transfer matrix at each s (at z = exp(s·period) for a discrete system), indexed [s, output, input]."""
     system, s = system.balanced(), np.asarray(s, dtype=complex)
-    count = max(1, -(-len(s) * max(system.matrix.size, 1) // _BATCH_ENTRIES))
+    ports = len(system.inputs) + len(system.outputs)
+    entries = (system.size + ports) * (ports + system.size * (system.size <= _DENSE_SIZE))
+    count = 1 + len(s) * entries // _BATCH_ENTRIES
     with np.errstate(all="ignore"):
         batches = [_evaluate(system, batch) for batch in np.array_split(s, count)]
     return Samples(*(np.concatenate(parts) for parts in zip(*batches, strict=True)))
@@ -63,10 +65,17 @@ def _evaluate(system: System, s: Complexes) -> Samples:
     solve = _solve_dense if system.size <= _DENSE_SIZE else _solve_sparse
     x, y = solve(system, shifts, drive)
     # The adjoint solution y turns the residual into a correction, and rounding in each entry into a bound.
-    correction = y @ (drive - shifts[:, :, None] * x + system.A @ x)
-    terms = np.abs(shifts)[:, :, None] * np.abs(x) + np.abs(system.A) @ np.abs(x) + np.abs(system.B) @ np.abs(powers)
+    correction = y @ (drive - shifts[:, :, None] * x + _times(system.A, x))
+    terms = (
+        np.abs(shifts)[:, :, None] * np.abs(x) + _times(np.abs(system.A), np.abs(x)) + np.abs(system.B) @ np.abs(powers)
+    )
     error = error + np.abs(system.C) @ np.abs(x) + np.abs(y) @ terms
     return Samples(value + system.C @ x + correction, 4 * system.rounding * error + 0.1 * np.abs(correction))
+
+
+def _times(matrix: Floats, stack: np.ndarray) -> np.ndarray:
+    """The matrix times each of a stack, in one product."""
+    return np.tensordot(stack, matrix, axes=(1, 1)).mT
 
 
 def _solve_dense(system: System, shifts: Complexes, drive: Complexes) -> tuple[Complexes, Complexes]:

@@ -20,6 +20,7 @@ from loopwright.analysis.transfer import Transfer
 
 _STEP = 0.45
 _LEAST_TURNS, _MOST_TURNS = 200, 3000  # Of the phase of a delay, which crosses -180° once in each.
+_ENDLESS_GAIN = 1e11  # A gain above this is that of an integrator which rounding has moved off the origin.
 _ROWS_SHOWN = 12
 
 
@@ -204,7 +205,11 @@ def _gain_margins(transfer: Transfer, grid: Floats, samples: Samples) -> tuple[G
     for frequency, value in zip(at[negative].tolist(), found.value[negative].real.tolist(), strict=True):
         if not crossings or not np.allclose(crossings[-1], (frequency, value), rtol=1e-8, atol=0):
             crossings.append((frequency, value))
-    return tuple(GainMargin(frequency, -1 / value, -20 * math.log10(-value)) for frequency, value in crossings)
+    return tuple(
+        GainMargin(frequency, -1 / value, -20 * math.log10(-value))
+        for frequency, value in crossings
+        if -value < _ENDLESS_GAIN
+    )
 
 
 def _peak(transfer: Transfer, grid: Floats, values: Complexes, power: int) -> Peak:

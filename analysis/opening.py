@@ -6,6 +6,7 @@ The cut system's inputs go on from the cut and its outputs come back to it: the 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -16,7 +17,7 @@ import scipy
 from loopwright.analysis.evaluation import Samples, evaluate
 from loopwright.analysis.poles import poles_of
 from loopwright.analysis.sampling import lifted
-from loopwright.analysis.system import EPS, Complexes, Kind, Port, System
+from loopwright.analysis.system import EPS, Complexes, Kind, Port, System, reached
 from loopwright.analysis.transfer import Transfer, fundamental, shaped_like, transfer_of
 
 
@@ -40,7 +41,7 @@ def loop_gain(cut: System) -> LoopGain:
     if _continuous_part(loop).part(inputs=range(len(loop.inputs)), outputs=[0]).pruned().matrix.any():
         return LoopGain(_first_harmonic(loop), None)
     # The gain from the cut to the cut has the eigenvalues of the gain from samplers to samplers through the cut.
-    choices = [_at_samplers(cut)]
+    choices = [*_at_bottlenecks(cut), _at_samplers(cut)]
     if ticks := loop.outputs[0].ticks:
         choices.insert(0, replace(loop, inputs=tuple(port._replace(ticks=ticks) for port in loop.inputs)))
     model = lifted(min(choices, key=_samples_per_second).negated())
@@ -60,6 +61,20 @@ def _continuous_part(system: System) -> System:
     variables = tuple(system.variables[i] for i in kept)
     matrix = system.matrix[np.ix_(rows, columns)]
     return System(variables, system.inputs + ports, system.outputs + ports, matrix, notes=system.notes)
+
+
+def _at_bottlenecks(cut: System) -> Iterator[System]:
+    """The loop opened at each held variable that is in exactly the same loops as the cut."""
+    whole, links = closed(cut, 1.0), cut.A != 0
+    driven, seen = np.count_nonzero(cut.B, axis=1) > 0, np.count_nonzero(cut.C, axis=0) > 0
+    for index in np.flatnonzero(cut.of_kind(Kind.HELD) & reached(links, driven)):
+        others = np.arange(cut.size) != index
+        bypassed = (reached(links & others[:, None], driven & others) & seen).any()
+        if not bypassed and not reached(links, links[:, index])[index]:
+            held, order = cut.variables[index], np.r_[np.flatnonzero(others), index]
+            port = Port(held.name.rpartition(".")[0], ticks=held.ticks)
+            rest = whole.part(np.flatnonzero(others))
+            yield replace(rest, inputs=(port,), outputs=(port,), matrix=whole.A[np.ix_(order, order)]).pruned()
 
 
 def _at_samplers(cut: System) -> System:

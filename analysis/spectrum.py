@@ -61,24 +61,23 @@ def to_s_plane(z: Complexes, period: float) -> Complexes:
 def zeros(system: System) -> Complexes:
     """The finite zeros, in s or in z, of a system with one input, one output and no delay."""
     system = _behind_integrators(system).balanced()
-    A, b, c, d = system.A, system.B[:, 0], system.C[0], float(system.D[0, 0])
+    A, b, c, d = system.A, system.B[:, 0], system.C[0], system.D[0, 0]
     # While the input does not reach the output at once, holding the output at zero removes one state.
     while d == 0:
         if not c.any():
             return np.zeros(0, dtype=complex)
         pivot = int(np.abs(c).argmax())
         rest = np.arange(len(c)) != pivot
-        basis = np.eye(len(c))[:, rest]
-        basis[pivot] = -c[rest] / c[pivot]
-        A = _product(A, basis)
-        A, b, c, d = A[rest], b[rest], _product(c, A), float(_product(c, b))
+        shift = np.outer(A[:, pivot], c[rest] / c[pivot])
+        A = _cleaned(A[:, rest] - shift, np.abs(shift))
+        c, d = (_cleaned(c @ right, np.abs(c) @ np.abs(right)) for right in (A, b))
+        A, b = A[rest], b[rest]
     return np.linalg.eigvals(A - np.outer(b, c) / d).astype(complex)
 
 
-def _product(left: Floats, right: Floats) -> Floats:
-    """The matrix product, with zero where its terms cancel down to rounding."""
-    product = left @ right
-    return np.where(np.abs(product) > 1e-12 * (np.abs(left) @ np.abs(right)), product, 0.0)
+def _cleaned(total: Floats, size: Floats) -> Floats:
+    """A sum of terms of some size, with zero where they cancel down to rounding."""
+    return np.where(np.abs(total) > 1e-12 * size, total, 0.0)
 
 
 def _behind_integrators(system: System) -> System:

@@ -10,10 +10,8 @@ from numbers import Real
 from typing import Any
 
 from loopwright.analysis.structure import Structure
-from loopwright.blocks.block import check_parameter, declared
-from loopwright.blocks.errors import DiagramError, suggest
-from loopwright.blocks.formulas import name_key
-from loopwright.blocks.values import Context, evaluate
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.units import converted, is_si
 from loopwright.graph.diagram import Diagram
 from loopwright.solvers.point import Point
 from loopwright.solvers.runner import Runner
@@ -97,24 +95,9 @@ class Subject:
 
     def parameter(self, name: str) -> float:
         """The value of a parameter of the diagram, or of a block as in `pid.kp`, in the unit in which it is set."""
-        *path, key = name_key(name).split(".")
-        instance, member = self.flat.root, None
-        for step in path:
-            members = instance.members if member is None or member.inside else {}
-            if step not in members:
-                raise DiagramError(f"there is no block '{step}' for '{name}'.{suggest(step, members, 'blocks')}")
-            member = members[step]
-            instance = member.inside or instance
-        if member is None or member.inside:
-            check_parameter(key, list(instance.diagram.parameters), f"diagram '{instance.diagram.name}'")
-            value, unit = instance.scope.peek(key), instance.scope.unit_of(key)
-        else:
-            assert member.block is not None
-            parameters = declared(type(member.block))
-            check_parameter(key, list(parameters), member.title)
-            value, unit = getattr(member.block, key), parameters[key].unit
+        value, unit = self.flat.parameter(name)
         value = value.item() if getattr(value, "size", 0) == 1 else value
         if not isinstance(value, Real) or not math.isfinite(value):
             raise DiagramError(f"'{name}' is not one finite number, so it cannot be varied. Name a parameter that is.")
-        zero, one = (float(evaluate(number, Context(), unit or None)) for number in (0.0, 1.0))
-        return (float(value) - zero) / (one - zero)
+        # A parameter that is declared in hertz is kept in hertz, not in rad/s.
+        return float(converted(value, "Hz" if "Hz" in unit else "", unit) if unit and not is_si(unit) else value)

@@ -32,7 +32,7 @@ class Slopes:
 
     @cached_property
     def stairs(self) -> dict[int, int]:
-        """The staircases of quantisers and of any block that says it `rounds`, with their operands. Their slope is 1."""
+        """The staircases of quantisers and of blocks that say `rounds`, with their operands. Their slope is 1."""
         graph, parts = self.graph, self.point.flat.parts
         direct = {mode.direct: mode.node for mode in self.point.equations.modes}
         blocks = {node: parts[graph.owner[node]].member.block for node in graph.nodes(["floor"])}

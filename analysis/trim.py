@@ -17,7 +17,8 @@ from loopwright.blocks.errors import AnalysisError, DiagramError, LoopwrightErro
 from loopwright.blocks.values import evaluate
 from loopwright.solvers.point import Point
 
-_MOST_STEPS = 60
+_MOST_STEPS = 70
+_DAMPED_STEPS = 20
 _MOST_RESTARTS = 6
 _TOLERANCE = 1e-10
 
@@ -46,7 +47,7 @@ def trim(
             "from initial values nearer the answer."
         )
     tuned, values = subject.retuned(end.guess.parameters), np.array(end.point.values)
-    rounding = EPS * max(map(abs, end.guess.unknowns.values()), default=0.0)
+    rounding = 100 * EPS * max(map(abs, end.guess.unknowns.values()), default=0.0)
     values = np.where(np.abs(values) <= rounding, 0.0, values)
     blocks = [name for name, member in tuned.flat.root.members.items() if member.outputs]
     signals = [*blocks, *tuned.flat.diagram.outputs, *(search.targets.keys() - tuned.structure.states.keys())]
@@ -55,7 +56,7 @@ def trim(
         {name: float(values[node]) for name, node in tuned.structure.states.items()},
         end.guess.parameters,
         {name: float(values[node]) for name, node in tuned.wires(signals).items()},
-        tuned.variables(end.point),
+        {name: float(values[node]) for node, name in tuned.structure.names.items()},
     )
 
 
@@ -71,6 +72,16 @@ def _numbers(subject: Subject, targets: Mapping[str, Any]) -> dict[str, float]:
             raise DiagramError(f"the target of '{name}' must be one finite number. Give a vector element by element.")
         numbers[name] = value
     return numbers
+
+
+def _step(jacobian: Floats, residual: Floats, values: Floats, damped: bool) -> Floats:
+    """Newton's step of least size, or Levenberg's shorter one.
+
+    Damping keeps the first steps near the start: undamped, a tumbling body comes to rest by losing its quaternion.
+    """
+    residual = np.nan_to_num(residual)
+    damping = damped * np.linalg.norm(residual) / max(float(np.linalg.norm(values)), 1.0) * 3 * np.eye(len(values))
+    return np.linalg.lstsq(np.vstack([jacobian, damping]), np.append(residual, 0 * values), rcond=1e-13)[0]
 
 
 class _Guess(NamedTuple):
@@ -144,8 +155,10 @@ class _Search:
             stuck = {name for name, row in zip(names, jacobian, strict=True) if not row.any()}
             jacobian[:, [index for index, name in enumerate(guess.unknowns) if name in stuck]] = 0.0
             weights = 1 / np.where(jacobian.any(axis=1), np.abs(jacobian).max(axis=1, initial=0), 1.0)
-            step = np.linalg.lstsq(jacobian * weights[:, None], np.nan_to_num(residual) * weights, rcond=1e-13)[0]
-            if (better := self._search_line(guess, values, step, dict(zip(names, weights, strict=True)))) is None:
+            tries = (True, False) if remaining > steps - _DAMPED_STEPS else (False,)
+            moves = (_step(jacobian * weights[:, None], residual * weights, values, damped) for damped in tries)
+            found = (self._search_line(guess, values, move, dict(zip(names, weights, strict=True))) for move in moves)
+            if (better := next(filter(None, found), None)) is None:
                 break
             guess = better
         return trial

@@ -140,6 +140,12 @@ class Analyses(Diagram):
             _poles_at(subject, (parameter,), point), parameter, subject.parameter(parameter), between
         )
 
+    def limit_cycles(self, block: str | None = None, *, point: Where = None) -> analysis.LimitCycles:
+        """The limit cycles that the describing function of a saturation, dead zone, relay or backlash predicts."""
+        from loopwright.analysis.describing_diagram import limit_cycles
+
+        return limit_cycles(self, block, point=point)
+
     def _subject(self) -> Subject:
         from loopwright.analysis.subject import Subject
 

@@ -74,9 +74,8 @@ def _bode(response: FrequencyResponse, margins: Margins | None, figure: Figure) 
     gain.set(ylabel="gain (dB)")
     phase.set(xlabel="frequency (rad/s)", ylabel="phase (deg)", xmargin=0)
     # An undamped mode is a spike of hundreds of dB, which would flatten all else.
-    even = np.interp(
-        np.geomspace(*np.sort(response.frequencies)[[0, -1]] + 1e-300, 200), response.frequencies, response.db
-    )
+    low, high = (float(end) + 1e-300 for end in (response.frequencies.min(), response.frequencies.max()))
+    even = np.interp(np.geomspace(low, high, 200), response.frequencies, response.db)
     if np.isfinite(even).all():
         bottom, top = gain.get_ylim()
         gain.set_ylim(max(bottom, even.min() - 100), min(top, even.max() + 100))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import loopwright as lw
 from loopwright.blocks import PythonFunction
 from loopwright.blocks.errors import AnalysisError, DiagramError
 
@@ -180,3 +181,10 @@ def test_any_source_can_be_stepped_and_feedthrough_counts_from_before(diagram):
 def test_mistakes_are_named(series, ask, words):
     with pytest.raises(DiagramError, match=words):
         ask(series(p=LAG))
+
+
+def test_trim_stops_a_tumbling_body_without_collapsing_its_quaternion():
+    point = lw.load("detumble").trim()
+    rates, quaternion = ([value for name, value in point.states.items() if part in name] for part in ("rate", "quat"))
+    assert rates == [0, 0, 0]
+    assert math.hypot(*quaternion) > 0.5

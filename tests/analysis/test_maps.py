@@ -60,3 +60,10 @@ def test_a_range_gives_every_switch_of_stability(series):
 def test_mistakes_in_a_map_are_named(cubic, arguments, words):
     with pytest.raises(DiagramError, match=words):
         cubic.stability_map(*arguments)
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("ms", 1e3), ("s", 1), ("min", 1 / 60)])
+def test_a_parameter_varies_in_its_declared_unit(series, unit, scale):
+    loop = series({"time": {"value": "0.5 s", "unit": unit}}, d={"type": "delay", "time": "time"}, p=([1], [1, 0]))
+    result = loop.critical("time")
+    assert (result.design, result.upper) == approx((0.5 * scale, math.pi / 2 * scale))

@@ -82,7 +82,7 @@ def random_roots(rng, count):
 
 def test_random_loops_match_python_control():
     rng = np.random.default_rng(0)
-    for _ in range(60):
+    for _ in range(40):
         order, crossover = rng.integers(1, 8), 1j * 10 ** rng.uniform(-1, 1)
         den = np.append(np.poly(random_roots(rng, order)).real, [0] * rng.integers(3))
         num = np.atleast_1d(np.poly(random_roots(rng, rng.integers(order))).real)

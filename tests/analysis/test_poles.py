@@ -88,3 +88,13 @@ def test_separate_loops_need_no_common_period(diagram):
         blocks[f"{name}h"] = {"type": "hold", "period": period}
     poles = diagram("a -> ak -> ah -> a", "b -> bk -> bh -> b", **blocks).poles()
     assert [pole.z for pole in poles] == approx([0.9, 1 - math.pi / 10])
+
+
+@pytest.mark.parametrize("time", [1.0, 1.003])
+def test_a_resonance_far_beyond_the_approximants_is_still_judged(series, time):
+    poles = series(d=delay(time), i=([0.2], [1, 0]), mode=([1e6], [1, 2e-3, 1e6])).poles()
+    root = 1000j
+    for _ in range(50):
+        root = -1e-3 + 1j * np.sqrt(1e6 - 1e-6 + 2e5 * np.exp(-root * time) / root)
+    assert np.abs(poles.s - root).min() < 1e-6
+    assert poles.stable == (root.real < 0) == (time == 1.003)
