@@ -5,9 +5,13 @@ from __future__ import annotations
 from loopwright.blocks.block import Block
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.functions import sign, where
+from loopwright.blocks.integrator import check_widths, passes
 from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import Vector, param
 from loopwright.blocks.signal import Signal
+
+_YIELD = 1e-100
+"""The acceleration that a stuck contact allows for each unit of torque. So a prescribed rate breaks away at once."""
 
 
 def _breakaway(coulomb: Vector, breakaway: Vector | None) -> Vector:
@@ -30,6 +34,9 @@ class StickSlip(Block):
     initial_rate: Vector = param("rate at the start", default=0.0)
     outputs = ("angle", "rate")
 
+    def validate(self) -> None:
+        check_widths(self)
+
     def equations(self, model: Model, u: Signal) -> tuple[Signal, Signal]:
         excess = abs(u) - (breakaway := _breakaway(self.coulomb, self.breakaway))
         every = excess + self.inertia + self.viscous + self.initial_angle + self.initial_rate
@@ -37,8 +44,9 @@ class StickSlip(Block):
         rate = model.state(self.initial_rate, like=every, name="rate")
         way = model.memory((self.initial_rate > 0) * 1.0 - (self.initial_rate < 0), like=every, name="way")
         model.derivative(angle, where(way, rate, 0))
-        model.derivative(rate, where(way, (u - way * self.coulomb - rate * self.viscous) / self.inertia, 0))
-        halted = way * rate < 0
+        acceleration = where(way, (u - way * self.coulomb - rate * self.viscous) / self.inertia, 0)
+        model.derivative(rate, acceleration)
+        halted = passes(-way * rate, -way * acceleration)
         model.whenever(halted & model.now(excess > 0), {rate: 0, way: sign(u)}, "reverses")
         model.whenever(halted, {rate: 0, way: 0}, "sticks")
         for side in (1, -1):
@@ -57,6 +65,9 @@ class DryFriction(Block):
     breakaway: Vector | None = param("friction to overcome from rest; `coulomb` if not given", default=None)
     viscous: Vector = param("friction for each unit of relative rate", default=0.0, at_least=0)
 
+    def validate(self) -> None:
+        check_widths(self)
+
     def equations(self, model: Model, u: Signal) -> Signal:
         breakaway = _breakaway(self.coulomb, self.breakaway)
         way, fresh = model.memory(1, like=u, name="way"), model.memory(1, name="fresh")
@@ -64,7 +75,7 @@ class DryFriction(Block):
         residue = model.memory(like=u, name="residue")
         torque, acceleration = model.unknown(like=u), model.slope(u)
         sliding = way * self.coulomb + u * self.viscous
-        model.constraint(torque, where(way, torque - sliding, acceleration))
+        model.constraint(torque, where(way, torque - sliding, acceleration - torque * _YIELD))
         model.whenever(fresh, {fresh: 0, way: sign(u)})
         model.whenever(model.jumped(u) & (way != sign(u)) & (u != residue) & (u != 0), {way: sign(u), residue: 0})
         model.whenever((way * (u - residue) < 0) & (way * acceleration < 0), {way: 0, residue: u}, "sticks")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from loopwright.blocks import elimination
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.signal import NUMPY_FUNCTIONS, Signal, apply, arranged, grid, lift, tape_of
 
@@ -142,25 +144,40 @@ def _outer(a: Any, b: Any) -> Signal:
     return column.reshape(-1, 1) * row.reshape(1, -1)
 
 
-def _solve(matrix: Any, right: Any) -> Signal:
-    """Gaussian elimination in the order given, which suits a mass matrix or any other definite one."""
+def _solve(matrix: Any, right: Any) -> Any:
     if tape_of(matrix) is None:
         return as_signals(right)[0].__rmatmul__(np.linalg.inv(matrix))
-    rows, sides = (list(signal) for signal in as_signals(matrix, right))
-    if any(row.shape != (len(rows),) for row in rows) or len(sides) != len(rows):
-        raise DiagramError("solve needs a square matrix and a right-hand side with as many rows.")
-    for pivot in range(len(rows)):
-        for other in range(pivot + 1, len(rows)):
-            ratio = rows[other][pivot] / rows[pivot][pivot]
-            rows[other], sides[other] = rows[other] - ratio * rows[pivot], sides[other] - ratio * sides[pivot]
-    for pivot in reversed(range(len(rows))):
-        known = sum(rows[pivot][later] * sides[later] for later in range(pivot + 1, len(rows)))
-        sides[pivot] = (sides[pivot] - known) / rows[pivot][pivot]
-    return _joining(np.stack)(sides)
+    return elimination.solve(*as_signals(matrix, right))
+
+
+def _clip(u: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Signal:
+    return clip(u, min if a_min is None else a_min, max if a_max is None else a_max)
+
+
+def _round(u: Signal, decimals: int = 0) -> Signal:
+    return apply("floor", u * 10**decimals + 0.5) / 10**decimals
+
+
+def _trunc(u: Signal) -> Signal:
+    return where(u < 0, -apply("floor", -u), apply("floor", u))
+
+
+def _sinc(u: Signal) -> Signal:
+    return where(u, apply("sin", angle := u * math.pi) / angle, 1)
+
+
+def _select(conditions: Any, choices: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
+        default = where(condition, choice, default)
+    return default
+
+
+def _binary(function: Callable[[Signal, Signal], Signal]) -> Callable[[Any, Any], Signal]:
+    return lambda a, b: function(*as_signals(a, b))
 
 
 _REARRANGING: list[Any] = [np.reshape, np.ravel, np.transpose, np.diag, np.tile, np.repeat, np.roll, np.flip]
-_REARRANGING += [np.broadcast_to, np.atleast_1d, np.atleast_2d, np.squeeze, np.zeros_like]
+_REARRANGING += [np.broadcast_to, np.atleast_1d, np.atleast_2d, np.squeeze, np.zeros_like, np.copy]
 _JOINING: list[Any] = [np.concatenate, np.hstack, np.vstack, np.stack, np.column_stack]
 
 NUMPY_FUNCTIONS.update({getattr(np, name): functools.partial(apply, op) for name, op in _ELEMENTARY.items()})
@@ -184,7 +201,18 @@ NUMPY_FUNCTIONS.update(
         np.sign: sign,
         np.square: lambda u: u * u,
         np.ceil: lambda u: -apply("floor", -u),
-        np.round: lambda u: apply("floor", u + 0.5),
+        np.round: _round,
+        np.rint: _round,
+        np.trunc: _trunc,
+        np.fmod: _binary(lambda a, b: a - _trunc(a / b) * b),
+        np.copysign: _binary(lambda a, b: where(b < 0, -abs(a), abs(a))),
+        np.heaviside: _binary(lambda u, at_zero: where(u > 0, 1, where(u < 0, 0, at_zero))),
+        np.logical_xor: _binary(operator.xor),
+        np.bitwise_xor: _binary(operator.xor),
+        np.reciprocal: lambda u: 1 / u,
+        np.exp2: lambda u: 2**u,
+        np.sinc: _sinc,
+        np.polyval: lambda coefficients, u: functools.reduce(lambda total, next: total * u + next, coefficients, 0 * u),
         np.log10: lambda u: apply("log", u) / math.log(10),
         np.log2: lambda u: apply("log", u) / math.log(2),
         np.hypot: lambda a, b: apply("sqrt", a * a + b * b),
@@ -194,24 +222,34 @@ NUMPY_FUNCTIONS.update(
         np.rad2deg: lambda u: u * (180 / math.pi),
         np.maximum: maximum,
         np.minimum: minimum,
+        np.fmax: maximum,
+        np.fmin: minimum,
         np.where: where,
-        np.clip: clip,
+        np.select: _select,
+        np.clip: _clip,
         np.interp: interp,
         np.sum: _reduction(operator.add),
         np.prod: _reduction(operator.mul),
         np.max: _reduction(maximum),
         np.min: _reduction(minimum),
+        np.amax: _reduction(maximum),
+        np.amin: _reduction(minimum),
+        np.cumsum: lambda u: lift(u.tape, list(itertools.accumulate(u.reshape(-1)))),
+        np.diff: lambda u: u[..., 1:] - u[..., :-1],
+        np.append: lambda a, b: _joining(np.hstack)([each.reshape(-1) for each in as_signals(a, b)]),
         np.any: lambda u: _reduction(operator.or_)(u != 0),
         np.all: lambda u: _reduction(operator.and_)(u != 0),
-        np.mean: lambda u: u.sum() / u.size,
+        np.mean: lambda u, axis=None: u.sum(axis) / (u.size if axis is None else u.shape[axis]),
         np.trace: lambda u: _rearranging(np.diag)(u).sum(),
         np.ones_like: lambda u: _rearranging(np.ones_like)(u),
         np.size: lambda u: u.size,
         np.shape: lambda u: u.shape,
         np.ndim: lambda u: u.ndim,
         np.cross: _cross,
+        np.inner: lambda a, b: operator.matmul(*as_signals(a, np.transpose(b), factor=True)),
         np.outer: _outer,
         np.linalg.norm: lambda u: apply("sqrt", (u * u).sum()),
+        np.linalg.det: elimination.determinant,
         np.linalg.solve: _solve,
         np.linalg.inv: lambda u: _solve(u, np.eye(len(u), dtype=int)),
     }

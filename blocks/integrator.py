@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from loopwright.blocks.block import Block, declared
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.functions import clip, is_limit, where
 from loopwright.blocks.linear import Sampleable
@@ -26,6 +27,7 @@ class Integrator(Sampleable):
 
     def validate(self) -> None:
         super().validate()
+        check_widths(self)
         check_limits(self.lower, self.upper)
 
     def equations(self, model: Model, u: Signal) -> Signal:
@@ -39,6 +41,14 @@ class Integrator(Sampleable):
         y = clip(carried + u * new, self.lower, self.upper)
         model.update(carried, y + u * old, clock)
         return model.sample(y, clock, initial)
+
+
+def check_widths(block: Block) -> None:
+    """For a block that works element by element: its parameters must be equally wide, or scalars."""
+    sizes = {name: np.size(getattr(block, name)) for name in declared(type(block))}
+    wide = [f"'{name}' has {size} values" for name, size in sizes.items() if size > 1]
+    if len(set(sizes.values()) - {1}) > 1:
+        raise DiagramError(f"unequal widths: {', '.join(wide)}.")
 
 
 def check_limits(lower: Any, upper: Any) -> None:
@@ -55,14 +65,22 @@ def step_weights(block: Sampleable) -> tuple[float, float]:
     return weight * step, (1 - weight) * step
 
 
+def passes(excess: Signal, rate: Signal) -> Signal:
+    """Whether `excess` is above zero, and its `rate` is not bringing it back.
+
+    A motion that leaves a limit at a tangent may seem to cross it again, by the error of the solver's interpolation.
+    """
+    return where(excess > 0, rate, -1) >= 0
+
+
 def at_limit(model: Model, state: Signal, push: Signal, lower: Any, upper: Any, noun: str = "") -> Signal:
     """Stop `state` at its limits until `push` points away. Gives 1 at the upper one, -1 at the lower, else 0."""
     if not (is_limit(lower) or is_limit(upper)):
         return model.signal(0)
     side = model.memory(like=state, name="at_limit")
-    if is_limit(upper):
-        model.whenever(state > upper, {state: upper, side: 1}, f"reaches its upper {noun}limit")
-    if is_limit(lower):
-        model.whenever(state < lower, {state: lower, side: -1}, f"reaches its lower {noun}limit")
+    for way, limit, name in ((1, upper, "upper"), (-1, lower, "lower")):
+        if is_limit(limit):
+            reached = passes(way * (state - limit), way * push)
+            model.whenever(reached, {state: limit, side: way}, f"reaches its {name} {noun}limit")
     model.whenever(side * push < 0, {side: 0}, f"leaves its {noun}limit")
     return side

@@ -53,15 +53,18 @@ class Filter(Sampleable, name=None):
         if not den:
             raise DiagramError("the denominator must not be zero.")
         (*improper, feedthrough), remainder = divided(num, den)
-        if improper and self.period:
-            raise DiagramError("a sampled block cannot have a numerator of higher order than its denominator.")
+        if improper and self.period and self.discretize != "backward_euler":
+            mend = (
+                f"{self._improper_mend} Or use backward_euler." if self.discretize else "It would need future samples."
+            )
+            raise DiagramError(f"a sampled block cannot have a numerator of higher order than its denominator. {mend}")
         system, clock = self._as_run(observer_form(remainder, den, feedthrough)), self._clock(model)
         if u.size == 1:
             y = declare(model, system, u, clock)
         else:
             y = model.signal([declare(model, system, each, clock, f"x{at}") for at, each in enumerate(u)])
         for coefficient in reversed(improper):
-            u = model.differentiate(u, self._improper_mend)
+            u = differentiated(model, self, u, 0, clock) if clock else model.differentiate(u, self._improper_mend)
             y = y + u * coefficient
         return y
 
@@ -100,7 +103,8 @@ class Derivative(Filter):
 def differentiated(model: Model, block: Sampleable, u: Signal, tf: float, clock: Clock | None) -> Signal:
     """s/(tf·s + 1) · u, sampled as `block` is."""
     if tf and clock:
-        system = block._as_run(Matrices(*np.array([-1, 1, -1, 1]).reshape(4, 1, 1) / tf, np.zeros(1)))
+        corner = np.array([[1 / tf]])
+        system = block._as_run(Matrices(-corner, corner, -corner, corner, np.zeros(1)))
         return model.signal([declare(model, system, each, clock, f"filter{at}") for at, each in enumerate(u)])
     if tf:
         smoothed = model.state(like=u, name="filter")

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from loopwright.blocks.block import Block
-from loopwright.blocks.crossing import Direction, on_crossing
+from loopwright.blocks.crossing import Crossing, Direction, on_crossings
 from loopwright.blocks.errors import DiagramError, listed, suggest
 from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import FORMULA, VECTOR, Kind, Names, SignalFormula, keyed, kind_of, param
@@ -55,6 +55,7 @@ class ODE(Block):
 
     Each state is an output port. An event is {when: formula, direction: rising, falling or either, set: {state:
     formula}, name: text}: it fires as `when` crosses zero or, if `when` is a condition, as that comes true.
+    Events at one instant act in the order written.
     """
 
     inputs: Names = param("names of the input ports", default=())
@@ -86,11 +87,14 @@ class ODE(Block):
             names[name] = model.signal(formula(names))
         for name, formula in self.derivatives.items():
             model.derivative(states[name], formula(names))
-        for event in self.events:
-            guard, direction = _guard(model, event.when, names)
-            changes = {states[name]: formula(names) for name, formula in event.set.items()}
-            on_crossing(model, guard, changes, event.direction or direction, event.name or f"when {event.when.written}")
+        on_crossings(model, [_crossing(model, event, names) for event in self.events])
         return {port: names[port] for port in self.output_ports()}
+
+
+def _crossing(model: Model, event: _Event, names: Mapping[str, Signal]) -> Crossing:
+    guard, direction = _guard(model, event.when, names)
+    changes = {names[name]: formula(names) for name, formula in event.set.items()}
+    return Crossing(guard, changes, event.direction or direction, event.name or f"when {event.when.written}")
 
 
 def _guard(model: Model, when: SignalFormula, names: Mapping[str, Signal]) -> tuple[Signal, Direction]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.functions import clip, is_limit, where
-from loopwright.blocks.integrator import at_limit, check_limits, step_weights
+from loopwright.blocks.integrator import at_limit, check_limits, check_widths, passes, step_weights
 from loopwright.blocks.linear import Sampleable, differentiated
 from loopwright.blocks.model import Clock, Model
 from loopwright.blocks.parameters import Vector, param
@@ -44,6 +44,7 @@ class PID(Sampleable):
 
     def validate(self) -> None:
         super().validate()
+        check_widths(self)
         check_limits(self.lower, self.upper)
 
     def input_ports(self) -> Sequence[str]:
@@ -74,7 +75,7 @@ class PID(Sampleable):
         if self._guards("back_calculation"):
             push = push + (y - direct - integral) * self._tracking_rate()
         stopped = at_limit(model, integral, push, -self.integral_limit, self.integral_limit, "integral ")
-        rate, side = where(stopped, 0, push), np.sign(direct + integral - y) if self.kii.any() else 0
+        rate, side = where(stopped, 0, push), direct + integral - y
         if self._guards("clamping"):
             y, rate, side = _clamped(model, direct, integral, rate, self.lower, self.upper)
         model.derivative(integral, rate)
@@ -102,7 +103,7 @@ class PID(Sampleable):
             model.update(inner, inner + self._inner_rate(error, wanted - y, free - integral) * (new + old), clock)
         return y
 
-    def _inner_rate(self, error: Signal, output_side: object, integral_side: Signal) -> Signal:
+    def _inner_rate(self, error: Signal, output_side: Signal, integral_side: Signal) -> Signal:
         """The double integral stops while it would push against a limit."""
         rate = error * self.kii
         blocked = rate * integral_side > 0
@@ -140,16 +141,19 @@ def _clamped(
     limit = where(side > 0, upper, where(side < 0, lower, 0))
     nudge = side * 1e-13 * (abs(limit) + abs(direct))
     leaves = "leaves its limit"
-    model.whenever(where(side, 0, wanted - upper) > 0, {side: 1}, "reaches its upper limit")
-    model.whenever(where(side, 0, wanted - lower) < 0, {side: -1}, "reaches its lower limit")
-    back_inside = where(sliding, 0, side * (wanted - limit)) < 0
-    model.whenever(
-        back_inside & ~jumped & model.now(side * (drift + push) > 0) & model.now(side * drift <= 0), {sliding: 1}
-    )
+    rate = where(sliding, -drift, where(side * push > 0, 0, push))
+
+    def crosses(excess: Signal, way: Signal | int) -> Signal:
+        return passes(excess, where(jumped | model.starting, 1, way * (drift + rate)))
+
+    model.whenever(crosses(where(side, 0, wanted - upper), 1), {side: 1}, "reaches its upper limit")
+    model.whenever(crosses(where(side, 0, lower - wanted), -1), {side: -1}, "reaches its lower limit")
+    back_inside = crosses(where(sliding, 0, side * (limit - wanted)), -side)
+    would_return = model.now((side * (drift + push) > 0) & (side * drift <= 0))
+    model.whenever(back_inside & ~jumped & would_return, {sliding: 1})
     model.whenever(back_inside, {side: 0}, leaves)
     model.whenever(sliding & jumped, {sliding: 0})
     inward, outward = sliding * side * (drift + push) < 0, sliding * side * drift > 0
     model.whenever(inward, {side: 0, sliding: 0, integral: limit - direct - nudge}, leaves)
     model.whenever(outward, {sliding: 0, integral: limit - direct + nudge})
-    rate = where(sliding, -drift, where(side * push > 0, 0, push))
     return where(side, limit, wanted), rate, side

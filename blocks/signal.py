@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -49,6 +50,20 @@ class Signal:
     def sum(self, axis: int | None = None) -> Signal:
         total: Signal = NUMPY_FUNCTIONS[np.sum](self, axis)
         return total
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        """NumPy's functions as methods, as in u.max(). NumPy itself calls them so on an array that holds signals."""
+        function = vars(np).get("ravel" if name == "flatten" else name)
+        if not callable(function) or function not in NUMPY_FUNCTIONS:
+            raise AttributeError(f"a signal has no attribute '{name}'")
+        return functools.partial(NUMPY_FUNCTIONS[function], self)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        """The elements as objects. A signal of width 1 counts as a number, so that np.array([x, 0]) is a vector."""
+        elements = np.empty(self.size, object)
+        for at, position in enumerate(self.ids):
+            elements[at] = Signal(self.tape, (position,), ())
+        return elements.reshape(() if self.shape == (1,) else self.shape)
 
     def __repr__(self) -> str:
         return f"<Signal of shape {self.shape}>"
@@ -178,7 +193,10 @@ class Signal:
     def __or__(self, other: Any) -> Signal:
         return apply("or", self, other)
 
-    __rand__, __ror__ = __and__, __or__
+    def __xor__(self, other: Any) -> Signal:
+        return ~self != ~lift(self.tape, other)
+
+    __rand__, __ror__, __rxor__ = __and__, __or__, __xor__
 
     def __invert__(self) -> Signal:
         return apply("eq", self, 0)
@@ -254,8 +272,10 @@ def _is_nest(value: Any) -> bool:
 
 
 def _stacked(tape: Tape, nest: Any, factor: bool) -> Signal:
+    if isinstance(nest, np.ndarray):
+        return lift(tape, nest.ravel().tolist(), factor).reshape(nest.shape)
     items = [lift(tape, item, factor) for item in nest]
-    keeps_rows = isinstance(nest, np.ndarray) or all(isinstance(item, list | tuple) for item in nest)
+    keeps_rows = all(isinstance(item, list | tuple) for item in nest)
     shapes = {() if item.size == 1 and not keeps_rows else item.shape for item in items}
     if len(shapes) > 1:
         raise DiagramError("the items of a list have unequal widths. To join signals end to end, use hstack([a, b]).")

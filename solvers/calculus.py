@@ -116,27 +116,25 @@ def find_impulses(equations: Equations, flat: Flat) -> None:
         graph.nodes({"ticks", "firing", "memory", "noise", *MOVING_LEAVES}), graph.args.__getitem__
     )
     slopes = set(equations.slopes.values())
+
+    def passes_jumps_from(node: int) -> Sequence[int]:
+        # A block that chooses by its own events may absorb a jump, as a rate limiter does. The run will tell.
+        if graph.op[node] == "select" and graph.args[node][0] in equations.changed_by_rules:
+            return ()
+        return graph.carried(node) if node in varying or graph.op[node] == "wire" else ()
+
+    def fault(node: int) -> str | None:
+        if graph.op[node] == "result":
+            return f"comes from the Python function of '{graph.owner[node]}', which has no equations to differentiate"
+        is_output = graph.op[node] == "wire" and graph.op[graph.args[node][0]] != "wire"
+        if is_output and node in changing and node not in varying:
+            return f"jumps with '{graph.owner[node]}', so the ideal derivative would be an impulse"
+        return None
+
     for wire in equations.smooth:
-        upstream = reachable(
-            [wire], lambda node: graph.carried(node) if node in varying or graph.op[node] == "wire" else ()
-        )
-        for node in sorted(upstream - slopes):
-            if graph.op[node] == "result":
-                cause = (
-                    f"comes from the Python function of '{graph.owner[node]}', which has no equations to differentiate"
-                )
-            elif (
-                graph.op[node] == "wire"
-                and node in changing
-                and node not in varying
-                and graph.op[graph.args[node][0]] != "wire"
-            ):
-                cause = f"jumps with '{graph.owner[node]}', so the ideal derivative would be an impulse"
-            else:
-                continue
+        if cause := next(filter(None, map(fault, sorted(reachable([wire], passes_jumps_from) - slopes))), None):
             member = flat.parts[graph.owner[wire]].member
             equations.impulses.append(Mistake(f"{member.title}: its input {cause}. {graph.data[wire]}", member.place))
-            break
 
 
 def propagate(equations: Equations, nodes: Iterable[int], gradients: dict[int, Gradient]) -> None:
@@ -179,7 +177,7 @@ def jacobian(equations: Equations) -> list[Gradient]:
         # With the unknowns held still, each one's operand changes by `drives`; the inverse spreads that round the loop.
         drives = [gradients.get(graph.args[unknown][0], {}) for unknown in loop.unknowns]
         for row, unknown in enumerate(loop.unknowns):
-            gradients[unknown] = total = {}
+            total = gradients[unknown] = Gradient()
             for at, drive in enumerate(drives):
                 combine = "add" if graph.op[loop.unknowns[at]] == "wire" else "sub"
                 for column, change in drive.items():

@@ -46,10 +46,10 @@ def _collapsed(flat: Flat, space: Workspace) -> SimulationError:
     run, equations = space.run, space.program.equations
     mend = "The solution may be running off to infinity or chattering. If it is just stiff, use method: rosenbrock."
     if equations.states:
-        state = equations.states[run.control.worst_state]
-        cause = f"the step has collapsed to {run.stepper.h:.2g} s, with '{state.name}' at {space.memory[run.control.worst_state]:.4g}"
+        state, value = equations.states[run.control.worst_state], space.memory[run.control.worst_state]
+        cause = f"the step has collapsed to {run.stepper.h:.2g} s, with '{state.name}' at {value:.4g}"
         return at_block(flat, equations.graph.owner[state.node], run.t, f"{cause}. {mend}")
-    nodes = [each.node for each in (*equations.channels, *equations.modes)]
+    nodes = [channel.node for channel in equations.channels] + [mode.node for mode in equations.modes]
     owner = equations.graph.owner[nodes[0]] if nodes else next(iter(flat.parts))
     return at_block(flat, owner, run.t, f"the step has collapsed to {run.stepper.h:.2g} s. Loosen rtol and atol.")
 

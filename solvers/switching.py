@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from loopwright.blocks.tape import ONE
+from loopwright.blocks.tape import ONE, ZERO
 from loopwright.graph.ordering import components, reachable
 from loopwright.solvers.equations import Equations, Mode
 from loopwright.solvers.expressions import Graph
-from loopwright.solvers.operations import RELATIONS, STAIRCASES
+from loopwright.solvers.operations import FRAGILE, RELATIONS, STAIRCASES
+
+_RELATIVE_SLACK = 1e-13
+_LEAST_SLACK = 1e-14
 
 
 def make_modes(equations: Equations) -> None:
@@ -29,10 +32,20 @@ def make_modes(equations: Equations) -> None:
     tested = [rule.condition for rule in equations.rules]
     relations = [node for node in switches if graph.op[node] in RELATIONS and node in visible]
     located = reachable([*driving, *tested, *relations], graph.between_instants)
-    for node in switches:
-        if node in located:
-            graph.current_owner = graph.owner[node]
-            equations.modes.append(_mode(graph, node, listed=node in visible))
+    loops = [group for group in components(switches, graph.between_instants) if len(group) > 1]
+    looped = {node for group in loops for node in group}
+    fragile = {node for group in loops if any(graph.op[each] in FRAGILE for each in group) for node in group}
+    # A block that describes its own events is not also reported each time that one of its comparisons switches.
+    outspoken = {rule.owner for rule in equations.rules if rule.kind == "change" and rule.text}
+    for node in (node for node in switches if node in located):
+        graph.current_owner, operands = graph.owner[node], graph.args[node]
+        listed = node in visible and bool(graph.data[node] or graph.owner[node] not in outspoken)
+        if node in fragile:
+            # Held past its corner, a loop with a root in it may have no solution. So a copy is held, only to locate it.
+            equations.modes.append(_mode(graph, graph.new(graph.op[node], operands, graph.data[node]), listed))
+        else:
+            mode = _mode(graph, node, listed)
+            equations.modes.append(_sticky(graph, mode, operands) if node in looped else mode)
 
 
 def _mode(graph: Graph, node: int, listed: bool) -> Mode:
@@ -51,6 +64,18 @@ def _mode(graph: Graph, node: int, listed: bool) -> Mode:
         lower, upper = graph("fetch", lower, data=data), graph("fetch", upper, data=data)
     margins = graph("sub", args[0], lower), graph("strict", graph("sub", upper, args[0]))
     return Mode(node, direct, margins, ("steps down", "steps up") if listed else None)
+
+
+def _sticky(graph: Graph, mode: Mode, operands: Sequence[int]) -> Mode:
+    """A mode that feeds itself, with a little hysteresis. At a corner, rounding could else make both sides wrong."""
+    slack, holds = graph.literal(_LEAST_SLACK), ONE
+    for operand in operands:
+        size = graph("select", graph.new("gt", (operand, ZERO)), operand, graph("neg", operand))
+        slack = graph("add", slack, graph("mul", size, graph.literal(_RELATIVE_SLACK)))
+    margins = tuple(graph("add", margin, slack) for margin in mode.margins)
+    for margin in margins:
+        holds = graph("mul", holds, graph.new("ge", (margin, ZERO)))
+    return mode._replace(direct=graph("select", holds, mode.node, mode.direct), margins=margins)
 
 
 def rank_rules(equations: Equations) -> None:
@@ -73,7 +98,8 @@ def rank_rules(equations: Equations) -> None:
         return [graph.data[item]] if graph.op[item] == "mode" else graph.args[item]
 
     ranks: dict[int | str, int] = {}
-    for group in components(reads, needs):
+    owners: list[int | str] = [*reads]
+    for group in components(owners, needs):
         rank = max((ranks.get(other, 0) for item in group for other in needs(item)), default=0)
         ranks.update(dict.fromkeys(group, rank + any(isinstance(item, str) for item in group)))
     ranked = [rule._replace(rank=ranks[rule.owner]) for rule in equations.rules]
