@@ -73,9 +73,9 @@ def _root_locus(result: RootLocus, figure: Figure) -> None:
     _draw_plane(axes, result.zeros, result.period is not None)
     seen = result.landmarks
     if result.period is None:
-        reach = 0.5 * np.abs(seen).max() or 1.0
-        height = np.abs(seen.imag).max() + reach
-        axes.set(xlim=(seen.real.min() - reach, seen.real.max() + reach), ylim=(-height, height))
+        size = np.abs(seen).max() or 1.0
+        room, height = 0.2 * np.ptp(seen.real) + 0.05 * size, np.abs(seen.imag).max() + 0.4 * size
+        axes.set(xlim=(seen.real.min() - room, seen.real.max() + room), ylim=(-height, height))
     else:
         axes.set(xlim=(-1.3, 1.3), ylim=(-1.2, 1.2))
     axes.set_title(plain(f"Root locus at {result.at}, for {result.gains[0]:g} to {result.gains[-1]:g} times its gain"))
