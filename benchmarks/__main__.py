@@ -20,14 +20,17 @@ from comparison import compare
 from findings import Finding
 from scaling import scaling, streaming
 from startup import startup
-from workloads import chain, loop, stiff
+from sweeping import sweeping
+from workloads import chain, loop, orbit, roll, stiff
 
 WORKLOADS = {
     "loop": loop.WORKLOAD,
+    "roll": roll.WORKLOAD,
+    "orbit": orbit.WORKLOAD,
     "stiff": stiff.WORKLOAD,
     **{f"chain{length}": chain.workload(length) for length in (100, 1000, 10_000)},
 }
-STUDIES = {study.__name__: study for study in (startup, scaling, streaming, choices)}
+STUDIES = {study.__name__: study for study in (startup, scaling, streaming, sweeping, choices)}
 HEADING = "## Figures"
 
 
@@ -43,7 +46,7 @@ def machine() -> str:
     for package in ("numpy", "scipy", "llvmlite", "pathsim", "bdsim", "control", "casadi"):
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
-    return f"Measured on {os.cpu_count()} cores of an {processor}, under {platform.system()}: {', '.join(versions)}."
+    return f"Measured on {os.cpu_count()} cores ({processor}) under {platform.system()}: {', '.join(versions)}."
 
 
 def main() -> None:

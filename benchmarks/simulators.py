@@ -58,7 +58,9 @@ def final_state(rates: Callable[..., Any], initial: Any, stop: float, **options:
     return np.asarray(solution.y[:, -1])
 
 
-def with_pathsim(blocks: list[Any], wires: list[Any], output: Any, stop: float, solver: str = "RKDP54") -> Run:
+def with_pathsim(
+    blocks: list[Any], wires: list[Any], output: Any, stop: float, solver: str = "RKDP54", **options: Any
+) -> Run:
     import pathsim
 
     scope = pathsim.blocks.Scope()
@@ -69,6 +71,7 @@ def with_pathsim(blocks: list[Any], wires: list[Any], output: Any, stop: float, 
         tolerance_lte_rel=RTOL,
         tolerance_lte_abs=ATOL,
         log=False,
+        **options,
     )
     # Its last step would otherwise pass the stop time.
     simulation.add_event(pathsim.events.ScheduleList([stop], func_act=lambda t: None))

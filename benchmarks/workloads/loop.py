@@ -106,11 +106,11 @@ def _targets(times: Mapping[str, Times]) -> list[Target]:
     faster = {"run, times as fast as `solve_ivp`": (times[c.SOLVE_IVP].run / ours.run, 100)}
     if peers:
         faster["run, times as fast as the fastest block-diagram peer"] = min(p.run for p in peers) / ours.run, 1000
-        whole = min(peer.set_up + peer.run for peer in peers) / (ours.set_up + ours.run)
+        whole = min(peer.whole for peer in peers) / ours.whole
         faster["load, compile and run, times as fast as that peer"] = whole, 100
     return [
         *(Target(f"Benchmark loop: {text}", *figures, at_least=True) for text, figures in faster.items()),
-        Target("Benchmark loop: seconds to load and compile", ours.set_up, 0.2),
+        Target("Benchmark loop: seconds to load, compile and run", ours.whole, 0.2),
         *c.against_c("Benchmark loop", times),
     ]
 

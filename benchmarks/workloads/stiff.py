@@ -34,12 +34,6 @@ def _solve_ivp(stop: float, **options: Any) -> float:
     return float(s.final_state(_rates, INITIAL, stop, jac=_jacobian, **options)[0])
 
 
-def _loopwright(stop: float) -> Run:
-    run = s.with_loopwright(lw.load(FILE), stop, "position")
-    run()  # The first stiff step compiles the Jacobian, which belongs to the set-up.
-    return run
-
-
 def _pathsim(stop: float) -> Run:
     from pathsim.blocks import ODE
 
@@ -68,7 +62,9 @@ WORKLOAD = c.Workload(
     2000,
     lambda stop: _solve_ivp(stop, method="Radau", rtol=1e-11, atol=1e-13),
     {
-        c.OURS: Entrant(_loopwright, "`auto`, which turns to RODAS; set-up includes a first run"),
+        c.OURS: Entrant(
+            lambda stop: s.with_loopwright(lw.load(FILE), stop, "position"), "`auto`, which turns to RODAS"
+        ),
         c.C: Entrant(lambda stop: s.with_c("stiff", stop), "RODAS, without control of the error between steps"),
         c.SOLVE_IVP: Entrant(lambda stop: lambda: _solve_ivp(stop, method="LSODA"), "LSODA, Jacobian by hand"),
         c.PATHSIM: Entrant(_pathsim, "GEAR52A; one block, Jacobian by hand"),

@@ -59,6 +59,7 @@ def sweep(
     check fails in any case, or if no case has a result.
     """
     from loopwright.blocks.errors import Interrupted
+    from loopwright.sweeps.rows import INVALID
 
     common.check_plot(plot)
     settings = {name: as_written(text) for name, text in (("stop", stop), ("every", every)) if text is not None}
@@ -95,7 +96,7 @@ def sweep(
         print(f"Wrote {path}", file=sys.stderr)
     if not has_results:
         print(f"No case has a result. The first: {outcome.rows[0].message}", file=sys.stderr)
-        raise typer.Exit(2 if all(row.status == "invalid" for row in outcome) else 1)
+        raise typer.Exit(2 if all(row.status == INVALID for row in outcome) else 1)
     raise typer.Exit(0 if outcome.passed else 1)
 
 

@@ -25,7 +25,7 @@ _MOST_ENVELOPES, _MOST_MEASURES, _MOST_CURVES = 6, 12, 10
 def _envelope(envelope: Envelope, figure: Figure, units: Units = ()) -> None:
     check_units(units)
     width = np.size(next(iter(envelope.bands.values()))[0])
-    column = figure.subplots(min(width, _MOST_ENVELOPES), sharex=True, squeeze=False)[:, 0]
+    column = list(figure.subplots(min(width, _MOST_ENVELOPES), sharex=True, squeeze=False)[:, 0])
     for element, axes in enumerate(column):
         _draw_envelope(axes, envelope, element, units)
     _finish_envelopes(column, units)
@@ -158,15 +158,16 @@ def _draw_curves(axes: Axes, outcome: Outcome, column: Column, abscissa: str, sc
     for label, rows in curves.items():
         is_curve = abscissa in outcome._plan.grid and len(set(x[rows])) == len(rows)
         axes.plot(x[rows], y[rows], ".-" if is_curve else ".", markersize=4, label=plain(label))
-    if len(gaps := x[np.isnan(y).any(axis=1)]):
-        axes.plot(gaps, np.full(len(gaps), 0.97), "C3x", transform=axes.get_xaxis_transform(), label="no value")
+    if len(gaps := x[~np.isfinite(y).all(axis=1)]):
+        axes.plot(gaps, np.full(len(gaps), 0.97), "kx", transform=axes.get_xaxis_transform())
+        axes.set_title("× no finite value", fontsize="small")
     for limit in column.limits:
         axes.axhline(scale(limit), color="C3", linestyle="--", linewidth=1)
     axes.set(xlabel=plain(titled(abscissa, outcome.units[abscissa])), ylabel=scale.titled(column.name))
     steps = np.diff(np.unique(x))
     axes.set_xscale("log" if x.min() > 0 and x.max() > 20 * x.min() and np.ptp(steps) > steps.min() else "linear")
     axes.set_yscale("log" if _is_wide(y[np.isfinite(y)]) else "linear")
-    if legend and (others or len(gaps)) and len(curves) <= _MOST_CURVES:
+    if legend and others and len(curves) <= _MOST_CURVES:
         axes.legend()
 
 

@@ -46,8 +46,8 @@ class Sweeps(Diagram):
         from loopwright.sweeps.plan import read_plan
         from loopwright.sweeps.workers import Where
 
-        given = {"vary": vary, "cases": cases, "samples": samples, "sampling": sampling, "seed": seed, "seeds": seeds}
-        given |= {"measures": measures, "checks": checks, "envelopes": envelopes, "simulation": simulation}
+        varied = {"vary": vary, "cases": cases, "samples": samples, "sampling": sampling, "seed": seed, "seeds": seeds}
+        given = {**varied, "measures": measures, "checks": checks, "envelopes": envelopes, "simulation": simulation}
         plan = read_plan(self, {key: value for key, value in given.items() if value is not None})
         return conduct(plan, Where(workers, scheduler), only=only, out=out, fresh=fresh, progress=progress)
 

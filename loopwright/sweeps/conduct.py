@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import nullcontext
 
-from loopwright.blocks.errors import Interrupted, SimulationError
+from loopwright.blocks.errors import DiagramError, Interrupted, SimulationError
 from loopwright.graph.files import PathLike
 from loopwright.solvers.progress import Progress
 from loopwright.sweeps.journal import Journal
@@ -25,6 +25,8 @@ def conduct(
     plan: Plan, where: Where, *, only: int | None, out: PathLike | None, fresh: bool, progress: bool
 ) -> Outcome:
     check_where(where)
+    if only is not None and out is not None:
+        raise DiagramError(f"one case would replace the whole table in '{out}'. Leave out the file, or the case.")
     trials = plan.trials if only is None else [plan.trial(only)]
     journal = None if out is None else Journal(out, plan.layout, plan.bench.job, trials, fresh)
     rows = {row.case: row for row in journal.rows} if journal else {}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,11 @@ from loopwright.sweeps.rows import Column
 _BOUNDED = re.compile(r"([^<>=]+?)\s*([<>])=\s*([^<>=]+)")
 _OF_SIGNAL = re.compile(r"(\w+)\(\s*([\w.\[\]:]+)\s*\)")
 _WORSE_WHEN_LOW = re.compile(r"margin|damping|stable|^min$")
-_SEVERITIES = {"high": np.max, "low": lambda value: -np.min(value), "large": lambda value: np.abs(value).max()}
+_SEVERITIES: dict[str, Callable[[Any], Any]] = {
+    "high": np.max,
+    "low": lambda value: -np.min(value),
+    "large": lambda value: np.abs(value).max(),
+}
 _JUDGING = (*LIMITS, "tolerance")
 _MOST_BY_DEFAULT = 6
 

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from loopwright.blocks.block import check_parameter, declared
-from loopwright.blocks.errors import DiagramError, suggest
-from loopwright.blocks.formulas import as_array, name_key, tidy
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.formulas import as_array, tidy
 from loopwright.blocks.units import split_quantity
 from loopwright.blocks.values import Context, evaluate
 from loopwright.graph.flat import Flat
@@ -25,18 +24,7 @@ class Nominal(NamedTuple):
 
     @classmethod
     def of(cls, flat: Flat, name: str) -> Nominal:
-        path, _, key = name_key(name).rpartition(".")
-        members = {member.path: member for member in flat.root.walk()}
-        if path and path not in members:
-            raise DiagramError(f"there is no block '{path}'.{suggest(path, members, 'blocks')}")
-        inside = members[path].inside if path else flat.root
-        if inside:
-            check_parameter(key, list(inside.diagram.parameters), f"diagram '{inside.diagram.name}'")
-            return cls(inside.scope.peek(key), inside.scope.unit_of(key), flat.root.scope)
-        block = members[path].block
-        assert block is not None
-        check_parameter(key, list(declared(type(block))), members[path].title)
-        return cls(getattr(block, key), declared(type(block))[key].unit or None, flat.root.scope)
+        return cls(*flat.parameter(name), flat.root.scope)
 
     @property
     def is_number(self) -> bool:
@@ -84,5 +72,6 @@ class Nominal(NamedTuple):
         return evaluate(quantity[0], self.scope) / 100 if quantity and quantity[1] == "%" else None
 
     def _from_si(self, value: Any) -> Any:
+        # Not `converted`, to which SI means rad/s: a parameter that is declared in Hz holds cycles.
         zero, one = (evaluate(number, Context(), self.unit) for number in (0.0, 1.0))
         return (value - zero) / (one - zero)

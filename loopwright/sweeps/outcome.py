@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from loopwright.sweeps.rows import FAILED, Row
 
 if TYPE_CHECKING:
     import pandas
+
+    from loopwright.diagram import Diagram
 
 PERCENTILES = (0, 5, 50, 95, 100)
 
@@ -103,13 +106,11 @@ class Outcome(Plottable):
         """The case in which a measure is worst.
 
         With none named: the first whose run failed, or else the worst of the check that fails most often, or else that
-        of the first measure.
+        of the first check or measure.
         """
-        if measure is None:
-            if failed := [row for row in self.rows if row.status == FAILED]:
-                return failed[0]
-            measure = max(self.measures, key=lambda name: sum(name in row.failed_checks for row in self.rows))
-        measure = self._known(measure)
+        if measure is None and (failed := [row for row in self.rows if row.status == FAILED]):
+            return failed[0]
+        measure = self._deciding() if measure is None else self._known(measure)
         rated = [row for row in self.rows if not math.isnan(row.severity.get(measure, math.nan))]
         if not rated:
             raise AnalysisError(f"'{measure}' has a value in no case, so none is the worst.")
@@ -127,18 +128,17 @@ class Outcome(Plottable):
         by_percentile = dict(zip(percentiles, bands[..., 0] if info.width == 1 else bands, strict=True))
         return Envelope(signal, info.unit, bench.t, by_percentile, len(traces))
 
-    def diagram(self, case: int | Row | None = None) -> Any:
+    def diagram(self, case: int | Row | None = None) -> Diagram:
         """The diagram of a case, the worst by default, with its parameters and seed: to run, analyse or save."""
         case = self.worst() if case is None else case
         trial = self._plan.trial(case.case if isinstance(case, Row) else case)
         diagram = self._plan.bench.job.diagram.copy().set(**trial.parameters)
         diagram.simulation.update({} if trial.seed is None else {"seed": trial.seed})
-        return diagram
+        return cast("Diagram", diagram)
 
     def rerun(self, case: int | Row | None = None, **options: Any) -> Result:
         """Simulate a case again, exactly; the worst by default. The options are those of `Simulation.run`."""
-        result: Result = self.diagram(case).simulate(**options)
-        return result
+        return self.diagram(case).simulate(**options)
 
     def save(self, path: PathLike) -> None:
         """Write the table as CSV."""
@@ -157,6 +157,11 @@ class Outcome(Plottable):
             raise ImportError("to_pandas() needs pandas: pip install pandas") from error
         return pandas.DataFrame(self.to_records(), columns=self.columns).set_index("case")
 
+    def _deciding(self) -> str:
+        """The check that fails most often; if none fails, the first check or else the first measure."""
+        failures = Counter(name for row in self.rows for name in row.failed_checks)
+        return max(self._layout.measures, key=lambda each: (failures[each.name], bool(each.requirement))).name
+
     def _known(self, measure: str) -> str:
         if measure not in self.measures:
             raise DiagramError(f"there is no measure '{measure}'.{suggest(measure, self.measures, 'measures')}")
@@ -173,4 +178,4 @@ def _percentiles(values: np.ndarray, percent: float | Sequence[float]) -> np.nda
     low, high = (np.take_along_axis(ordered, whole(places).astype(int), 0) for whole in (np.floor, np.ceil))
     with np.errstate(invalid="ignore"):
         found = np.where(np.isinf(low) | (low == high), low, low + (high - low) * (places % 1))
-    return found.reshape(*shares.shape, *values.shape[1:])
+    return found.reshape(shares.shape + values.shape[1:])

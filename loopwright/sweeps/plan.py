@@ -56,7 +56,7 @@ class _Design(NamedTuple):
     has_noise: bool
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return math.prod([len(self.listing), *map(len, self.grid.values()), self.samples or 1, len(self.seeds) or 1])
 
     def trials(self) -> list[Trial]:
@@ -73,7 +73,8 @@ class _Design(NamedTuple):
         if self.samples and self.has_noise and not self.seeds:
             # No two sweeps with different seeds share the noise of a sample.
             return [(values, (self.seed * MOST_CASES + at) % 2**64) for at, values in enumerate(drawn)]
-        return itertools.product(drawn, self.seeds or [self.seed if self.has_noise else None])
+        only_seed = self.seed if self.has_noise else None
+        return itertools.product(drawn, [*self.seeds] or [only_seed])
 
 
 def read_plan(diagram: Diagram, overrides: Mapping[str, Any]) -> Plan:
@@ -93,9 +94,9 @@ def read_plan(diagram: Diagram, overrides: Mapping[str, Any]) -> Plan:
     section.mistakes.raise_any()
     if not (design.listing[0] or design.grid or design.samples or design.seeds):
         raise DiagramError("there is nothing to vary. Add `sweep: {vary: {NAME: [1, 2]}}`, or give --vary or vary=.")
-    if design.count > MOST_CASES:
-        raise section.mistake("vary", f"there would be {design.count:,} cases, over the limit of {MOST_CASES:,}.")
-    bench.check_room(design.count)
+    if design.size > MOST_CASES:
+        raise section.mistake("vary", f"there would be {design.size:,} cases, over the limit of {MOST_CASES:,}.")
+    bench.check_room(design.size)
     trials = design.trials()
     units = {name: Nominal.of(flat, name).unit or "" for name in trials[0].parameters}
     layout = Layout(units, trials[0].seed is not None, [gauge.column(name) for name, gauge in bench.gauges.items()])

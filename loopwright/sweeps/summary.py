@@ -11,7 +11,7 @@ import numpy as np
 from loopwright.analysis.text import cell, report, table
 from loopwright.blocks.errors import AnalysisError
 from loopwright.sweeps.outcome import PERCENTILES, Outcome
-from loopwright.sweeps.rows import OK, STATUSES, Column, Row
+from loopwright.sweeps.rows import FAILED, OK, STATUSES, Column, Row
 
 _MOST_ROWS, _MOST_MARKED = 30, 3
 
@@ -24,7 +24,8 @@ def summary(outcome: Outcome) -> str:
         parts.append(_statistics(outcome))
     parts += _marked(outcome)
     if len(outcome) > 1 and (worst := worst_of(outcome)):
-        parts.append(f"Worst: case {worst.case}, with {conditions(outcome, worst)}.")
+        why = "its run failed" if worst.status == FAILED else f"by {outcome._deciding()}"
+        parts.append(f"Worst ({why}): case {worst.case}, with {_conditions(outcome, worst)}.")
     return report(*parts)
 
 
@@ -45,7 +46,7 @@ def worst_of(outcome: Outcome, measure: str | None = None) -> Row | None:
         return None
 
 
-def conditions(outcome: Outcome, row: Row) -> str:
+def _conditions(outcome: Outcome, row: Row) -> str:
     words = [f"{name} = {_shown(value)} {outcome.units[name]}".strip() for name, value in row.parameters.items()]
     return ", ".join(words + [f"seed {row.seed}"] * (row.seed is not None))
 
@@ -90,8 +91,5 @@ def _statistics_of(outcome: Outcome, column: Column) -> Iterator[list[Any]]:
 
 def _marked(outcome: Outcome) -> list[str]:
     marked = [row for row in outcome if row.status != OK]
-    lines = [
-        f"Case {row.case} {'failed' if row.status == 'failed' else 'is ' + row.status}: {row.message}"
-        for row in marked[:_MOST_MARKED]
-    ]
+    lines = [f"Case {row.case}, {row.status}: {row.message}" for row in marked[:_MOST_MARKED]]
     return lines + [f"... and {len(marked) - _MOST_MARKED:,} more marked cases."] * (len(marked) > _MOST_MARKED)

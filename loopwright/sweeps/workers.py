@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import multiprocessing
 import os
 import signal
@@ -9,9 +10,11 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any, NamedTuple
+
+from threadpoolctl import ThreadpoolController
 
 from loopwright.blocks.errors import DiagramError, SimulationError
 from loopwright.sweeps.bench import Bench
@@ -71,7 +74,15 @@ def _work(bench: Bench | bytes | None, trials: Sequence[Trial]) -> Batch:
 
         bench = unpack(bench)
     bench, began = bench or _inherited[0], time.perf_counter()
-    return Batch([bench.measure(trial) for trial in trials], time.perf_counter() - began)
+    # Threads within a case would fight the other workers for cores, and could change the last digits of a sum.
+    with _thread_pools(len(sys.modules)).limit(limits=1):
+        return Batch([bench.measure(trial) for trial in trials], time.perf_counter() - began)
+
+
+@functools.lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Those of the numerical libraries, which are sought again whenever more modules have been imported."""
+    return ThreadpoolController()
 
 
 def _done(batch: Batch) -> Future[Batch]:
@@ -128,8 +139,6 @@ def _cluster(bench: Bench, scheduler: Any) -> Iterator[Crew]:
         import distributed
     except ImportError:
         raise DiagramError("a scheduler needs Dask: pip install 'loopwright[cluster]'") from None
-    from concurrent.futures import CancelledError
-
     from loopwright.sweeps.parcel import pack
 
     parcel = pack(bench.job)
