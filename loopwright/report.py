@@ -12,7 +12,7 @@ import numpy as np
 from loopwright.analyses import Analyses
 from loopwright.blocks.block import Block, written
 from loopwright.blocks.errors import LoopwrightError, Mistakes, SimulationError
-from loopwright.blocks.units import is_si
+from loopwright.blocks.units import converted, is_si
 from loopwright.checking import find_mistakes
 from loopwright.graph.diagram import Subsystem
 from loopwright.graph.drawing.network import Survey
@@ -230,7 +230,8 @@ def _parameter_table(level: Instance) -> Html:
     for name, each in level.diagram.parameters.items():
         declared, value = declaration(each), level.scope.peek(name)
         unit, given = str(declared.get("unit", "")), shown(declared.get("value"))
-        unit = unit if not unit or is_si(unit) else f"SI, from {unit}"
+        if unit and not is_si(unit) and isinstance(value, float | np.ndarray):
+            value = converted(value, "", unit)
         about = joined(badge("assumed") if declared.get("assumed") else "", declared.get("description", ""))
         formula = tag("code", given) if given != shown(value) else ""
         rows.append((tag("code", name), value, unit, formula, about, declared.get("source")))

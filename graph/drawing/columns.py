@@ -34,6 +34,7 @@ class Columns:
         self._readers = Counter(link.source for link in network.links)
         self._branches = Counter((link.source, link.outlet) for link in network.links)
         self._overhang: dict[str, float] = {}
+        self._line: dict[str, int] = {}
         self._tops: dict[str, str] = {}
         for chain in chains:
             self._try_drop(chain)
@@ -57,9 +58,10 @@ class Columns:
         main = [*chain.links, *filter(None, (chain.exit, chain.entry))]
         for link in main:
             self._order(link, chain)
+        self._line |= dict.fromkeys(chain.nodes, chain.line)
         for link in self.network.links:
             joins = link.source in chain.nodes or link.target in chain.nodes
-            if joins and link not in (*main, chain.fold) and link.source in self.way and link.target in self.way:
+            if joins and link not in main and self._line.get(link.source) == self._line.get(link.target):
                 is_along = self.way[link.source] == self.way[link.target]
                 if link.source != link.target and is_along != self._choices.toggled("order", link, 1):
                     self._order(link, chain)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, pairwise, takewhile
 
 from loopwright.graph.drawing import chains
-from loopwright.graph.drawing.choices import Choices
+from loopwright.graph.drawing.choices import Answers, Choices
 from loopwright.graph.drawing.columns import Columns, Drawer
 from loopwright.graph.drawing.faces import Outline
 from loopwright.graph.drawing.marks import GRID, Box, grid_down, grid_up
@@ -22,7 +23,8 @@ _EFFORT = 5000
 _MOST_SLACK = 32
 
 
-class Layout(NamedTuple):
+@dataclass
+class Layout:
     placement: Placement
     wiring: Wiring
     choices: Choices
@@ -34,10 +36,11 @@ class Layout(NamedTuple):
         boxes = [each.symbol.footprint.moved(each.x, each.y) for each in self.placement.placed.values()]
         return Box.around([*boxes, *(Box.of(path) for net in self.wiring.nets.values() for path in net.paths)])
 
-    @property
+    @cached_property
     def untidiness(self) -> float:
         wiring, bounds = self.wiring, self.bounds
-        wires = 500 * wiring.clashes + 12 * wiring.crossings + 2.5 * wiring.bends + 0.07 * wiring.length
+        wires = 500 * wiring.clashes + 12 * wiring.crossings + 2.5 * wiring.bends + 3.5 * wiring.wanderings
+        wires += 0.07 * wiring.length
         steps = (step for net in wiring.nets.values() for path in net.paths for step in pairwise(path))
         wires += 0.25 * sum(to[0] < at[0] and at[1] < 0 for at, to in steps)  # Feedback belongs beneath.
         return wires + (0.25 * bounds.width + 0.35 * bounds.height) / GRID + self.choices.penalty
@@ -51,7 +54,7 @@ class Planner:
         self._routed: dict[Hashable, Wiring] = {}
         self._plans = []
         doubts = spines(network)
-        self._penalties = [(15 + 5 * doubt) * bool(at) for at, doubt in enumerate(doubts.values())]
+        self._penalties = [(18 + 7 * doubt) * bool(at) for at, doubt in enumerate(doubts.values())]
         for spine in doubts:
             whole, path = (network, spine) if framed else chains.with_outflow(network, spine)
             self._plans.append((whole, chains.split(whole, path)))
@@ -69,19 +72,25 @@ class Planner:
         return self._laid_out(layout.choices, mirror=True) if layout.placement.placed else layout
 
     def _improved(self, best: Layout) -> Layout:
-        """Change one answer at a time, keeping each change that helps."""
+        """Make the changes that help, until none does or the effort is spent. Pairs of changes are a last resort."""
         links = sum(len(net.ends) for net in best.wiring.nets.values())
-        trials, tried = _EFFORT // (8 + links + best.wiring.length // 60), [best.choices.answers]
+        trials = _EFFORT // (8 + links + best.wiring.length // 60 + (best.wiring.length // 400) ** 2)
         while True:
-            before = best
-            for question, penalties in before.choices.asked.items():
-                for answer in range(len(penalties)):
-                    answers = {key: value for key, value in {**best.choices.answers, question: answer}.items() if value}
-                    if answers not in tried and len(self._routed) < trials and len(tried) < 2 * trials:
-                        tried.append(answers)
-                        best = min(best, self._laid_out(Choices(answers)), key=lambda layout: layout.untidiness)
-            if best is before:
+            choices = best.choices
+            helpful = self._helpful(best, choices.changes(), trials) or self._helpful(best, choices.pairs(), trials)
+            if not helpful:
                 return best
+            for change in helpful:
+                best = min(best, self._changed(best, change), key=lambda layout: layout.untidiness)
+
+    def _helpful(self, layout: Layout, changes: Iterable[Answers], trials: int) -> list[Answers]:
+        """The changes that would each make a layout tidier, the best first."""
+        within_effort = takewhile(lambda _: len(self._routed) < trials, islice(changes, 2 * trials))
+        gains = [(layout.untidiness - self._changed(layout, change).untidiness, change) for change in within_effort]
+        return [change for gain, change in sorted(gains, key=lambda pair: -pair[0]) if gain > 0]
+
+    def _changed(self, layout: Layout, change: Answers) -> Layout:
+        return self._laid_out(Choices({**layout.choices.answers, **change}))
 
     def _laid_out(self, choices: Choices, mirror: bool = False) -> Layout:
         network, runs = self._plans[choices.pick("spine", None, self._penalties)]

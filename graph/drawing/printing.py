@@ -17,6 +17,8 @@ from loopwright.graph.drawing.fonts import FAMILIES
 from loopwright.graph.drawing.marks import Art, Circle, Line, Mark, Text, Tip
 from loopwright.graph.drawing.typeset import printable
 
+_STYLE = {"pdf.fonttype": 42, "text.hinting": "none"}
+"""Fonts that journals accept, at the widths that the layout measured."""
 _DPI = 200
 _MOST_PIXELS, _LONGEST_SIDE = 40e6, 32000
 
@@ -26,7 +28,7 @@ def print_to(art: Art, file: Path, title: str) -> None:
     dpi = min(_DPI, math.sqrt(_MOST_PIXELS / (width * height)), _LONGEST_SIDE / max(width, height))
     # With no date in it, the same diagram gives the same file.
     metadata = {"Title": printable(title), **({"CreationDate": None} if file.suffix.lower() == ".pdf" else {})}
-    with matplotlib.style.context(["default", {"pdf.fonttype": 42}]), warnings.catch_warnings():
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(width, height))
         onto_page = Affine2D().scale(1 / 72, -1 / 72).translate(0, height) + figure.dpi_scale_trans

@@ -42,6 +42,8 @@ class Wiring:
     nets: dict[tuple[str, str], Net] = field(default_factory=dict)
     length: int = 0
     bends: int = 0
+    wanderings: int = 0
+    """Bends after a path's second, which make it hard to follow."""
     crossings: int = 0
     clashes: int = 0
     """Points at which a wire had no choice but to run along another wire or through a block."""
@@ -53,6 +55,10 @@ def route(placement: Placement, links: Sequence[Link], walls: tuple[int, int] | 
     for link in sorted(links, key=router.urgency):
         router.connect(link)
     return router.tallied()
+
+
+def turns(path: Sequence[Cell]) -> list[Cell]:
+    return [b for a, b, c in zip(path, path[1:], path[2:], strict=False) if a[0] != c[0] and a[1] != c[1]]
 
 
 @functools.lru_cache(maxsize=8)
@@ -128,7 +134,8 @@ class _Router:
             users.update({cell for path in net.paths for cell in path})
             for path in net.paths:
                 wiring.length += len(path) - 1
-                wiring.bends += sum(a[0] != c[0] and a[1] != c[1] for a, c in zip(path, path[2:], strict=False))
+                wiring.bends += len(turns(path))
+                wiring.wanderings += max(0, len(turns(path)) - 2)
         wiring.crossings = sum(count - 1 for count in users.values())
         return wiring
 

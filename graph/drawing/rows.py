@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import statistics
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from loopwright.graph.drawing.faces import Outline
 from loopwright.graph.drawing.marks import GRID, Box, grid_up
 from loopwright.graph.drawing.network import Link, Node
 from loopwright.graph.drawing.spacing import Spacing
+from loopwright.graph.drawing.spine import disturbs
 from loopwright.graph.drawing.symbols import Facing, Pin, Pose, Symbol
 
 ABOVE, BELOW = -1, 1
@@ -139,7 +141,9 @@ class Rows:
             lane.side = self._usual_side(lane, parent)
             is_feedback = lane.way < 0 and lane.side == BELOW and parent.parent is None
             is_fold = any(chain.fold in lane.ties for chain in self._columns.chains) or not lane.ties
-            if not is_fold and self._choices.toggled("side", key, 16 if is_feedback else 1):
+            if not is_fold and self._choices.toggled(
+                "side", key, 16 if is_feedback else 9 if self._brings_disturbance(lane) else 1
+            ):
                 lane.side = -lane.side
         lane.parent = parent
         parent.children.append(lane)
@@ -147,7 +151,7 @@ class Rows:
     def _usual_side(self, lane: _Lane, parent: _Lane) -> int:
         if not lane.ties:
             return BELOW
-        if lane.ties[0].inlet == self._columns.poses[lane.ties[0].target].top:
+        if parent.way > 0 and self._brings_disturbance(lane):
             return ABOVE
         if (
             not lane.nodes
@@ -155,15 +159,22 @@ class Rows:
             and self._lane_of[lane.ties[0].source] is not self._lane_of[lane.ties[0].target]
         ):
             return -parent.side
-        if lane.way == parent.way and (offset := self._port_offset(lane, parent)):
+        ends = [self._network.nodes[name] for name in self._ends(lane)]
+        follows_ports = len(ends) < 2 or parent.parent or any(node.keeps_order or node.inside for node in ends)
+        if lane.way == parent.way and follows_ports and (offset := self._port_offset(lane, parent)):
             return BELOW if offset > 0 else ABOVE
         if parent.parent is not None:
             return parent.side
         siblings = [other.side for other in parent.children if other.nodes and self._ends(other) == self._ends(lane)]
         if lane.way > 0 and siblings:
             return -siblings[-1]
-        is_sink = len(lane.ties) == 1 and lane.ties[0].source not in lane.nodes and lane.nodes
-        return BELOW if lane.way < 0 or (is_sink and self._port_offset(lane, parent) > 0) else ABOVE
+        return BELOW if lane.way < 0 else ABOVE
+
+    def _brings_disturbance(self, lane: _Lane) -> bool:
+        if not lane.nodes or self._network.nodes[lane.nodes[0]].inputs:
+            return False
+        is_free = not self._network.nodes[lane.ties[0].target].keeps_order
+        return is_free and disturbs(self._network, (*lane.links, *lane.ties)[0])
 
     def _ends(self, lane: _Lane) -> list[str]:
         return [self._far_end(lane, link) for link in lane.ties]
@@ -188,7 +199,8 @@ class Rows:
         def reach(child: _Lane) -> tuple[int, float, float]:
             xs = [self._x[name] for link in child.ties for name in (link.source, link.target)]
             tier = self._choices.pick("tier", child.ties[0], (0, 1, 1)) if xs and len(lane.children) > 1 else 0
-            span = max(xs) - min(xs) if len(child.ties) > 1 or not child.nodes else 0
+            is_spanning = len(child.ties) > 1 or not child.nodes
+            span = max(xs) - min(xs) if is_spanning else math.inf if xs and self._is_tap(child.ties[0]) else 0
             return (0, 1, -1)[tier] if xs else 2, span, abs(self._port_offset(child, lane))
 
         children = sorted(lane.children, key=reach)
@@ -234,13 +246,19 @@ class Rows:
         heights: dict[str, list[float]] = {port: [] for port in ports}
         for link in self._network.links:
             name, port, other = (link.target, link.inlet, link.source) if entering else link[:3]
-            if name == node.name and port in heights:
+            if name == node.name and port in heights and not self._is_tap(link):
                 heights[port].append(self._bearing(link, name, other))
         order = sorted(ports, key=lambda port: 0 if 0 in heights[port] else statistics.fmean(heights[port] or [0.1]))
         for at in range(len(order) - 1):
             if self._choices.toggled("swap", (node.name, entering, at), 1.5):
                 order[at : at + 2] = order[at + 1], order[at]
         return tuple(order)
+
+    def _is_tap(self, link: Link) -> bool:
+        """Whether it only takes a named output off a wire that goes on elsewhere."""
+        is_terminal = self._network.nodes[link.target].face.outline is Outline.TERMINAL
+        is_shared = is_terminal and any(other[:2] == link[:2] and other != link for other in self._network.links)
+        return is_shared and self._lane_of[link.source] is not self._lane_of[link.target]
 
     def _bearing(self, link: Link, name: str, other: str) -> float:
         """How far below a node a wire goes. Wires that turn back nest: the farthest takes the innermost port."""

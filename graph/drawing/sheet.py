@@ -11,7 +11,7 @@ from loopwright.graph.drawing.faces import Outline
 from loopwright.graph.drawing.layout import Layout, Planner
 from loopwright.graph.drawing.marks import GREY, GRID, INK, RED, Art, Box, Circle, Line, Mark, Tip, arrow
 from loopwright.graph.drawing.network import Network, Node, Rate, Survey, output_name
-from loopwright.graph.drawing.routing import Net
+from loopwright.graph.drawing.routing import Net, turns
 from loopwright.graph.drawing.rows import Placed
 from loopwright.graph.drawing.symbols import (
     Facing,
@@ -125,8 +125,7 @@ def _goes_on(node: Node, inlet: str, framed: bool) -> bool:
 
 def _wire(net: Net, heads: list[bool], weight: float) -> Iterator[Mark]:
     for path, end, has_head in zip(net.paths, net.ends.values(), heads, strict=True):
-        turns = [b for a, b, c in zip(path, path[1:], path[2:], strict=False) if a[0] != c[0] and a[1] != c[1]]
-        corners = [path[0], *turns, (end.x - end.dx * end.inset, end.y - end.dy * end.inset)]
+        corners = [path[0], *turns(path), (end.x - end.dx * end.inset, end.y - end.dy * end.inset)]
         yield from arrow(corners, weight) if has_head else [Line(tuple(corners), weight)]
     meeting = Counter(cell for path in net.paths for step in pairwise(path) for cell in step)
     yield from (Circle(*cell, 1.3 + 0.75 * weight, INK, INK, 0.5) for cell, count in meeting.items() if count > 2)

@@ -234,7 +234,7 @@ def _size(node: Node, pose: Pose, names: float, ports: int) -> tuple[int, float]
     inner, outline = node.face.art.box, node.face.outline
     if outline is Outline.TRIANGLE:
         half = max(17, inner.height + 4, 0.3 * inner.width)
-        return max(40, grid_up((inner.width + 5) / (1 - 0.5 * inner.height / half))), half
+        return max(40, grid_up((inner.width + 5) / (1 - 0.56 * inner.height / half))), half
     if outline is Outline.TAG:
         return grid_up(inner.width + 5), 7
     if outline is Outline.FUNNEL and not pose.facing.value[1]:

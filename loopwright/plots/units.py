@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.units import to_si
+from loopwright.blocks.units import converted
 from loopwright.plots.canvas import plain
 
 Units = str | Sequence[str] | Mapping[str, str]
@@ -31,7 +31,7 @@ class Scale(NamedTuple):
 def check_units(units: Units) -> None:
     """Refuse what is no unit at all, which would otherwise just fit nothing."""
     for unit in _listed(units):
-        to_si(1.0, unit, unit)
+        converted(1.0, "", unit)
 
 
 def scale_of(signal: str, recorded: str, units: Units) -> Scale:
@@ -52,8 +52,4 @@ def _listed(units: Units) -> list[str]:
 
 
 def _conversion(recorded: str, wanted: str) -> Scale:
-    """A signal with no unit of its own is taken to be in SI."""
-    origin = to_si(0.0, wanted, wanted)
-    step = to_si(1.0, wanted, wanted) - origin
-    zero, one = (((to_si(each, recorded, wanted) if recorded else each) - origin) / step for each in (0.0, 1.0))
-    return Scale(wanted, one - zero, zero)
+    return Scale(wanted, converted(1.0, recorded, wanted, difference=True), converted(0.0, recorded, wanted))

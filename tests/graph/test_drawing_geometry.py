@@ -134,6 +134,13 @@ def test_a_loop_runs_straight_with_its_sensor_beneath_and_its_load_above():
     assert (layout.wiring.crossings, layout.wiring.bends) == (0, 2)
 
 
+@pytest.mark.parametrize("name", ["dmsp_array_drive", "wheel_speed_management"])
+def test_the_hardest_bundled_diagrams_have_at_most_two_crossings(name):
+    sheet = sheet_of(read_diagram(name, Diagram, Mistakes()))
+    assert_tidy(sheet)
+    assert sheet.layout.wiring.crossings <= 2
+
+
 def test_nested_loops_do_not_cross():
     diagram = Diagram().add(command=Step())
     diagram.add(**{f"e{k}": Sum("+-") for k in range(4)}, **{f"x{k}": Integrator() for k in range(4)})
@@ -159,7 +166,7 @@ def test_the_ports_of_a_mux_keep_their_order():
     ]
 
 
-def test_two_hundred_blocks_in_series_are_folded_onto_a_page():
+def test_two_hundred_blocks_in_series_are_folded_onto_a_page(little_search):
     diagram, last = Diagram().add(command=Step()), "command"
     for k in range(50):
         diagram.add(**{f"e{k}": Sum("+-"), f"k{k}": Gain(2), f"g{k}": Integrator(), f"h{k}": Gain(3)})
@@ -177,3 +184,21 @@ def test_hints_choose_the_forward_path_and_the_sides():
     assert_tidy(sheet)
     placed = sheet.layout.placement.placed
     assert placed["sensor"].y == placed["motor"].y == 0 < placed["load"].y
+
+
+def test_one_very_long_loop_is_folded_too(little_search):
+    diagram = Diagram().add(
+        command=Step(), error=Sum("+-"), **{f"k{k}": Gain(2) for k in range(60)}, plant=Integrator()
+    )
+    diagram.wire(" -> ".join(["command", "error.u1", *(f"k{k}" for k in range(60)), "plant", "error.u2"]))
+    sheet = sheet_of(diagram)
+    assert_tidy(sheet)
+    assert sheet.layout.bounds.width < 1500
+
+
+def test_a_disturbance_enters_a_block_from_above():
+    plant = ODE(["torque", "disturbance"], {"rate": 0}, {"rate": "torque + disturbance"})
+    diagram = Diagram().add(command=Step(), wind=Step(), plant=plant)
+    layout = sheet_of(diagram.wire("command -> plant.torque", "wind -> plant.disturbance")).layout
+    (path,) = layout.wiring.nets["wind", "y"].paths
+    assert path[0][0] == path[-1][0] and path[0][1] < path[-1][1]

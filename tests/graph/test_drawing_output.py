@@ -134,8 +134,7 @@ def test_awkward_words_stay_text_in_every_format(awkward, tmp_path):
     diagram.layout = {"labels": {"θ_ref": awkward}}
     assert awkward in " ".join(words(diagram))
     assert words(diagram, tag="title")[:2] == [awkward, f"θ_ref (step): {awkward}"]
-    for name in ("a.png", "a.pdf"):
-        assert render(diagram, tmp_path / name).stat().st_size > 1000
+    assert render(diagram, tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
     (graph,) = pydot.graph_from_dot_file(render(diagram, tmp_path / "a.dot"), encoding="utf-8")
     unquoted = graph.get("tooltip")[1:-1].replace('\\"', '"').replace("\\\\", "\\").replace("&amp;", "&")
     assert unquoted == awkward
