@@ -25,13 +25,13 @@ def sweeping(quick: bool) -> Iterator[Finding]:
         "`sweep` of `peak(attitude)`": lambda: diagram.sweep(_VARY, "peak(attitude)", samples=count),
     }
     times = {name: once(job, time.perf_counter) for name, job in jobs.items()}
-    bare, _, *swept = times
-    shares = {name: times[name] / (times[bare] / cores()) for name in swept}
+    first, second, *sweeps = times
+    ratios = {name: [times[name] * cores() / times[bare] for bare in (first, second)] for name in sweeps}
     yield Finding(
         "Sweeps",
         f"{count:,} cases of the benchmark loop with two parameters drawn at random. The loops use one core, and the"
-        f" sweeps use {cores()} and include compiling.",
-        ["Job", "Wall time", "Times the first row's, divided by the cores"],
-        [[name, duration(seconds), figure(shares[name]) if name in shares else ""] for name, seconds in times.items()],
-        [Target(f"{name}: times the runs, divided by the cores", share, 1.3) for name, share in shares.items()],
+        f" sweeps use {cores()} and include compiling. The target is judged against the first row.",
+        ["Job", "Wall time", "Time × cores ÷ first row", "Time × cores ÷ second row"],
+        [[name, duration(times[name]), *(map(figure, ratios[name]) if name in ratios else ["", ""])] for name in times],
+        [Target(f"{name}: times its runs, divided by the cores", ratios[name][0], 1.3) for name in sweeps],
     )

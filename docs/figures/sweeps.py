@@ -8,7 +8,7 @@ def figures():
     measures = {
         "overshoot": {"quantity": "overshoot", "signal": "body.angle", "at_most": 32},
         "momentum": "peak(wheel.momentum)",
-        "phase margin": "phase_margin",
+        "rise time": "rise_time(body.angle)",
     }
     roll = lw.load("lsat_roll")
     outcome = roll.sweep(vary, measures, samples=128, sampling="sobol", envelopes="body.angle")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +20,15 @@ from loopwright.sweeps.rows import Column
 from loopwright.sweeps.summary import headline, titled, worst_of
 
 _MOST_ENVELOPES, _MOST_MEASURES, _MOST_CURVES = 6, 12, 10
+
+
+class _Panel(NamedTuple):
+    """One element of a measure, with its value in each case."""
+
+    title: str
+    column: Column
+    values: np.ndarray
+    scale: Scale
 
 
 @paint.register
@@ -43,35 +53,39 @@ def _outcome(
 ) -> None:
     """Envelopes above, and a panel for each measure: `against` a parameter, by default that of a plain grid."""
     check_units(units)
-    columns = _chosen(outcome, measures)
+    panels = _panels(outcome, measures, units)
     ran = any(row.traces for row in outcome)
     signals = outcome._plan.bench.signals if ran else {}
     elements = [(name, at) for name, info in signals.items() for at in range(info.width)][:_MOST_ENVELOPES]
-    if not columns and not elements:
+    if not panels and not elements:
         raise AnalysisError("no case has a result to plot.")
-    across = min(len(columns), 2 if len(columns) == 4 else 3) or 1
-    down = math.ceil(len(columns) / across)
+    across = min(len(panels), 2 if len(panels) == 4 else 3) or 1
+    down = math.ceil(len(panels) / across)
     heights = [2.6 if len(elements) < 3 else 1.8] * len(elements) + [2.6 if elements or down > 1 else 3.8] * down
     figure.set_size_inches(9, 0.5 + sum(heights))
     cells = figure.add_gridspec(len(heights), across, height_ratios=heights)
     if elements:
         _draw_envelopes([figure.add_subplot(cells[at, :]) for at in range(len(elements))], outcome, elements, units)
     abscissa = None if histograms else _abscissa(outcome, against)
-    for at, column in enumerate(columns):
+    for at, panel in enumerate(panels):
         axes = figure.add_subplot(cells[len(elements) + at // across, at % across])
-        scale = scale_of(column.name, column.unit, units)
         if abscissa:
-            _draw_curves(axes, outcome, column, abscissa, scale, legend=at == 0)
+            _draw_curves(axes, outcome, panel, abscissa, legend=at == 0)
         else:
-            _draw_histogram(axes, outcome, column, scale)
+            _draw_histogram(axes, outcome, panel)
     figure.suptitle(plain(headline(outcome)))
 
 
-def _chosen(outcome: Outcome, names: Sequence[str] | None) -> list[Column]:
-    columns = {column.name: column for column in outcome._layout.measures}
-    wanted = list(columns) if names is None else [names] if isinstance(names, str) else names
-    usable = [name for name in map(outcome._known, wanted) if outcome[name].dtype != object]
-    return [columns[name] for name in usable if np.isfinite(outcome[name]).any()][:_MOST_MEASURES]
+def _panels(outcome: Outcome, names: Sequence[str] | None, units: Units) -> list[_Panel]:
+    columns, panels = {column.name: column for column in outcome._layout.measures}, []
+    for name in map(outcome._known, columns if names is None else [names] if isinstance(names, str) else names):
+        values, unit = outcome[name], columns[name].unit
+        # A percentage has no dimension, and neither has an angle, but an overshoot is not to be shown in degrees.
+        scale = Scale(unit) if unit == "%" else scale_of(name, unit, units)
+        for index in () if values.dtype == object else np.ndindex(values.shape[1:]):
+            title = scale.titled(name + (str(list(index)) if index else ""))
+            panels.append(_Panel(title, columns[name], scale(values[:, *index]), scale))
+    return [panel for panel in panels if np.isfinite(panel.values).any()][:_MOST_MEASURES]
 
 
 def _abscissa(outcome: Outcome, against: str | None) -> str | None:
@@ -120,8 +134,8 @@ def _finish_envelopes(column: Sequence[Axes], units: Units) -> None:
     column[-1].set_xlabel(scale_of("t", "s", units).titled("time"))
 
 
-def _draw_histogram(axes: Axes, outcome: Outcome, column: Column, scale: Scale) -> None:
-    values = scale(outcome[column.name].reshape(len(outcome), -1))
+def _draw_histogram(axes: Axes, outcome: Outcome, panel: _Panel) -> None:
+    title, column, values, scale = panel
     finite = values[np.isfinite(values)]
     bins = min(max(round(math.sqrt(len(outcome))), 5), 50)
     if _is_wide(finite):
@@ -132,24 +146,20 @@ def _draw_histogram(axes: Axes, outcome: Outcome, column: Column, scale: Scale) 
         edges = np.linspace(finite.min() - slack, finite.max() + slack, bins + 1)
         axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.ticklabel_format(axis="x", scilimits=(-3, 4))
-    for element, each in enumerate(values.T):
-        label = f"[{element}]" if values.shape[1] > 1 else None
-        axes.hist(each[np.isfinite(each)], edges.tolist(), alpha=0.5 if label else 0.8, label=label)
+    axes.hist(finite, edges.tolist(), alpha=0.8)
     for limit in column.limits:
         axes.axvline(scale(limit), color="C3", linestyle="--")
-    missing = int((~np.isfinite(values)).any(axis=1).sum())
+    missing = len(values) - len(finite)
     failing = sum(column.name in row.failed_checks for row in outcome)
     notes = [f"{failing:,} failing"] * bool(column.requirement) + [f"{missing:,} not finite"] * bool(missing)
-    axes.set(xlabel=scale.titled(column.name), ylabel="cases")
+    axes.set(xlabel=title, ylabel="cases")
     axes.set_title(", ".join(notes), fontsize="small")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    if 1 < values.shape[1] <= _MOST_CURVES:
-        axes.legend()
 
 
-def _draw_curves(axes: Axes, outcome: Outcome, column: Column, abscissa: str, scale: Scale, legend: bool) -> None:
+def _draw_curves(axes: Axes, outcome: Outcome, panel: _Panel, abscissa: str, legend: bool) -> None:
     """A curve for each combination of the grid's other parameters; just dots where the cases are samples."""
-    x, y = outcome[abscissa], scale(outcome[column.name].reshape(len(outcome), -1))
+    x, (title, column, y, scale) = outcome[abscissa], panel
     others, curves = [name for name in outcome._plan.grid if name != abscissa], dict[str, list[int]]()
     for at in np.argsort(x, kind="stable").tolist():
         values = {name: outcome.rows[at].parameters[name] for name in others}
@@ -158,12 +168,12 @@ def _draw_curves(axes: Axes, outcome: Outcome, column: Column, abscissa: str, sc
     for label, rows in curves.items():
         is_curve = abscissa in outcome._plan.grid and len(set(x[rows])) == len(rows)
         axes.plot(x[rows], y[rows], ".-" if is_curve else ".", markersize=4, label=plain(label))
-    if len(gaps := x[~np.isfinite(y).all(axis=1)]):
+    if len(gaps := x[~np.isfinite(y)]):
         axes.plot(gaps, np.full(len(gaps), 0.97), "kx", transform=axes.get_xaxis_transform())
         axes.set_title("× no finite value", fontsize="small")
     for limit in column.limits:
         axes.axhline(scale(limit), color="C3", linestyle="--", linewidth=1)
-    axes.set(xlabel=plain(titled(abscissa, outcome.units[abscissa])), ylabel=scale.titled(column.name))
+    axes.set(xlabel=plain(titled(abscissa, outcome.units[abscissa])), ylabel=title)
     steps = np.diff(np.unique(x))
     axes.set_xscale("log" if x.min() > 0 and x.max() > 20 * x.min() and np.ptp(steps) > steps.min() else "linear")
     axes.set_yscale("log" if _is_wide(y[np.isfinite(y)]) else "linear")

@@ -45,6 +45,10 @@ class Bench:
         mistakes.raise_any()
         self.gauges = read_gauges(job.diagram, job.section, reader)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Machine code cannot be pickled, so it is made again."""
+        return Bench, (self.job,)
+
     def _prepare_envelopes(self) -> None:
         if not self.job.envelopes:
             return

@@ -20,7 +20,8 @@ from loopwright.measures.verdicts import Expectation
 from loopwright.solvers.settings import read_settings
 from loopwright.sweeps.rows import Column
 
-_BOUNDED = re.compile(r"([^<>=]+?)\s*([<>])=\s*([^<>=]+)")
+_BOUNDED = re.compile(r"([^<>=]+?)\s*([<>]=?)\s*([^<>=]+)")
+_BOUNDS = {"<=": "at_most", ">=": "at_least"}
 _OF_SIGNAL = re.compile(r"(\w+)\(\s*([\w.\[\]:]+)\s*\)")
 _WORSE_WHEN_LOW = re.compile(r"margin|damping|stable|^min$")
 _SEVERITIES: dict[str, Callable[[Any], Any]] = {
@@ -95,7 +96,7 @@ def _default(section: Mapping[str, Any], reader: Reader) -> list[str]:
 
 def _by_name(written: Any) -> PlacedDict:
     """A measure in a list is named by its own text, less any bound."""
-    if isinstance(written, Mapping):
+    if isinstance(written, Mapping) and all(isinstance(name, str) for name in written):
         return PlacedDict(written)
     texts, named = [written] if isinstance(written, str) else written, PlacedDict()
     if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
@@ -115,7 +116,9 @@ def default_name(text: str) -> str:
 
 def _gauge(name: str, written: Any, diagram: Diagram, reader: Reader) -> Gauge:
     if isinstance(written, str) and (bounded := _BOUNDED.fullmatch(written.strip())):
-        written = {"measure": bounded[1], "at_most" if bounded[2] == "<" else "at_least": scalar(bounded[3])}
+        if bounded[2] not in _BOUNDS:
+            raise DiagramError(f"a bound includes its limit. Write {bounded[1]} {bounded[2]}= {bounded[3]}.")
+        written = {"measure": bounded[1], _BOUNDS[bounded[2]]: scalar(bounded[3])}
     spec = PlacedDict(written if isinstance(written, Mapping) else {"measure": written})
     worst, limits = spec.pop("worst", ""), picked(spec, _JUDGING)
     if worst not in ("", *_SEVERITIES):

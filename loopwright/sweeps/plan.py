@@ -73,8 +73,9 @@ class _Design(NamedTuple):
         if self.samples and self.has_noise and not self.seeds:
             # No two sweeps with different seeds share the noise of a sample.
             return [(values, (self.seed * MOST_CASES + at) % 2**64) for at, values in enumerate(drawn)]
-        only_seed = self.seed if self.has_noise else None
-        return itertools.product(drawn, [*self.seeds] or [only_seed])
+        if self.seeds:
+            return itertools.product(drawn, self.seeds)
+        return [(values, self.seed if self.has_noise else None) for values in drawn]
 
 
 def read_plan(diagram: Diagram, overrides: Mapping[str, Any]) -> Plan:

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -233,6 +234,7 @@ def test_a_saved_table_reads_back_exactly(lag, tmp_path):
         rows = list(csv.DictReader(file))
     assert [float(row["final(lag)"]) for row in rows] == outcome["final(lag)"].tolist()
     assert outcome.to_pandas()["tau"].tolist() == [float(row["tau"]) for row in rows]
+    assert pickle.loads(pickle.dumps(outcome)).to_records() == outcome.to_records()
     assert not list(tmp_path.glob("*.resume"))
 
 
@@ -241,6 +243,7 @@ def test_plots_show_envelopes_histograms_and_curves(lag):
     envelope, histogram = drawn.plot(units="deg").axes
     assert envelope.get_ylabel() == "lag (deg)"
     assert sum(bar.get_height() for bar in histogram.patches) == 20
+    assert lag.sweep({"tau": [1, 2]}, "overshoot(lag)").plot(units="deg").axes[0].get_ylabel().endswith("(%)")
     assert len(drawn.envelope("lag").plot().axes[0].collections) == 2
     grid = lag.sweep({"size": [1, 2], "tau": [1, 2, 3]}, "final(lag)", workers=1)
     assert grid.plot().axes[0].lines[1].get_ydata().ravel() == pytest.approx(grid["final(lag)"][3:])
@@ -267,6 +270,7 @@ def test_plots_show_envelopes_histograms_and_curves(lag):
         ({"vary": {"tau": "normal(1%)"}, "sampling": "sobel"}, "sobol"),
         ({"vary": {"tau": [1]}, "measures": "peek(lag)"}, "Did you mean 'peak'"),
         ({"vary": {"tau": [1]}, "measures": "peak(log)"}, "Did you mean 'lag'"),
+        ({"vary": {"tau": [1]}, "measures": "phase_margin > 45"}, "Write phase_margin >= 45"),
         ({"vary": {"tau": [1]}, "measures": "tau"}, "two columns"),
         ({"vary": {"tau": [1]}, "checks": "quack"}, "Did you mean 'quick'"),
         ({"vary": {"tau": [1]}, "envelopes": "log"}, "Did you mean 'lag'"),
