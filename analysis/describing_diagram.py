@@ -15,8 +15,6 @@ from loopwright.blocks import Backlash, Block, DeadZone, Relay, Saturation
 from loopwright.blocks.errors import AnalysisError, DiagramError, listed, suggest
 from loopwright.graph.diagram import Diagram
 
-__all__ = ["limit_cycles"]
-
 _DESCRIBED = (Saturation, DeadZone, Relay, Backlash)
 _KINDS = "saturation, dead_zone, relay or backlash"
 

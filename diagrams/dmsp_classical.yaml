@@ -5,7 +5,7 @@ description: >-
   After W. N. McCasland, "An Optimal Approach to Computer Control of a Highly Coupled Satellite Attitude Loop" (1980).
 
 parameters:  # Units are in·lb, s and rad.
-  pitch_gains: {value: [17.57, 350.46, 2336.4], description: "on the integral, pitch and its rate", source: Section 3.1.4}
+  pitch_gains: {value: [17.57, 350.46, 2336.4], description: "on integral, pitch and rate", source: Section 3.1.4}
   array_gains: {value: [265.0, 418.9], description: on the array's angle and rate, source: Section 3.1.4}
   initial_pitch: {value: 1 deg, unit: rad, description: pitch error at the start}
   first_estimate: {value: initial_pitch, unit: rad, description: what the filter takes it to be}

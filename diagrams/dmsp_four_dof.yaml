@@ -79,7 +79,7 @@ scenarios:
   pitch_error: {description: A 1° pitch error., initial_angles: [0, 1 deg, 0]}
 
 checks:
-  - {name: no unstable pole, set: {initial_angles: [0, 0, 0]}, measure: unstable_poles, expect: 0, source: Section 4.1.3}
+  - {name: no unstable pole, set: {initial_angles: [0, 0, 0]}, measure: unstable_poles, expect: 0}
   - name: pitch peak after a 1° yaw error
     measure: {quantity: peak, signal: "craft.angles[1]"}
     unit: arcsec

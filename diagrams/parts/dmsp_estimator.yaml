@@ -24,7 +24,7 @@ parameters:
   pitch_noise: {value: 12.56 arcsec, unit: rad, description: of a star of magnitude 5, source: Table 3-1}
   array_noise: {value: 0.1 deg, unit: rad, source: Section 3.2.2}
   wheel_noise: {value: 0.011, description: in·lb·s, source: Section 3.2.2}
-  Q: {value: [0.54, 1, 0.000121], description: variances of the torques on body and array and wheel, source: Section 3.2.3}
+  Q: {value: [0.54, 1, 0.000121], description: "torque variances: body, array, wheel", source: Section 3.2.3}
   R: "[pitch_noise, array_noise, wheel_noise]**2"
   K: dkalman(Phi, H, Q, R, G=Gamma)
   kept: [[1, 0, 0], [1, 0, 0], [1, 0, 0], [1, 1, 0], [1, 1, 0], [0, 0, 1]]
