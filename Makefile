@@ -34,7 +34,7 @@ docs: $(VENV)/.installed
 	$(BIN)/python docs/make_pictures.py
 
 benchmark: $(VENV)/.installed-benchmarks
-	$(BIN)/python -m benchmarks
+	$(BIN)/python benchmarks --update docs/performance.md
 
 clean:
 	rm -rf $(VENV) build out *.egg-info

@@ -102,7 +102,7 @@ class Instance:
         for name, written in diagram.outputs.items():
             with mistakes.gather(f"output '{self.prefix}{name}': ", places_in(diagram.outputs).get(name)):
                 check_name(name, "port")
-                self.outputs[name] = self.source(parse_signal(str(output_details(written).get("signal", name))))
+                self.outputs[name] = self._output(parse_signal(str(output_details(written).get("signal", name))))
 
     def walk(self) -> Iterator[Member]:
         """Every member, within subsystems too."""
@@ -206,12 +206,18 @@ class Instance:
         raise DiagramError(f"{target.title} has several inputs: {listed(target.inputs)}. Name one, as in {example}.")
 
     def _wire_source(self, wire: Wire) -> Source:
-        names, member = wire.source.names, self.members[wire.source.names[0]]
-        if len(names) == 2 and names[1] in member.inputs and names[1] not in member.outputs:
+        end, member = wire.source, self.members[wire.source.names[0]]
+        if len(end.names) == 2 and end.names[1] in member.inputs and end.names[1] not in member.outputs:
             if not wire.came_through:
-                raise DiagramError(f"'{wire.source}' is an input, so no wire can start at it. Turn the arrow round.")
-            return self.source(wire.source._replace(names=names[:1]))
-        return self.source(wire.source)
+                raise _is_an_input(end)
+            end = end._replace(names=end.names[:1])
+        return self._output(end)
+
+    def _output(self, end: End) -> Source:
+        source = self.source(end)
+        if source.port not in self.ports(end.names)[0].outputs:
+            raise _is_an_input(end)
+        return source
 
     def _check_open_inputs(self, mistakes: Mistakes) -> None:
         for name, member in self.members.items():
@@ -222,6 +228,10 @@ class Instance:
                     if not member.miswired:
                         mend = f"Add a wire, as in SOURCE -> {name}.{port}."
                         mistakes.add(f"{member.title}: input '{member.path}.{port}' is open. {mend}", member.place)
+
+
+def _is_an_input(end: End) -> DiagramError:
+    return DiagramError(f"'{end}' is an input, so nothing can start at it. Name its source, or turn the arrow round.")
 
 
 def output_details(written: Any) -> Mapping[str, Any]:

@@ -33,6 +33,11 @@ def _check_one(diagram: Diagram, mistakes: Mistakes) -> None:
         for name in diagram.units:
             with mistakes.gather(f"the unit of '{name}': ", places_in(diagram.units).get(name)):
                 flat.tap(name)
+        if diagram.layout:
+            from loopwright.graph.drawing.hints import read_hints
+
+            with mistakes.gather():
+                read_hints(diagram)
         if "at" in diagram.analysis:
             with mistakes.gather("analysis, 'at': ", places_in(diagram.analysis).get("at")):
                 flat.tap(str(diagram.analysis["at"]))

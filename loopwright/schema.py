@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from loopwright.blocks import registry
 from loopwright.blocks.block import Block, declared
 from loopwright.blocks.parameters import REQUIRED
 from loopwright.graph.boundary import InputPort
+from loopwright.graph.drawing.hints import Hints
 from loopwright.graph.loading import FORMAT_VERSION
+from loopwright.measures import checks
+from loopwright.measures.quantity import OPTIONS, QUANTITIES
 from loopwright.solvers.settings import Settings
+from loopwright.sweeps import plan
 
 Schema = dict[str, Any]
 
@@ -71,6 +75,18 @@ def _block(types: Mapping[str, type[Block]]) -> Schema:
     }
 
 
+def _keys(names: Iterable[str], **more: Any) -> Schema:
+    return _closed({name: {} for name in names}, **more)
+
+
+def _check() -> Schema:
+    quantity = {"anyOf": [{"enum": list(QUANTITIES)}, _TEXT]}
+    measure = {"type": "object", "properties": {"quantity": quantity, **{option: {} for option in OPTIONS}}}
+    found = _keys(checks.KEYS, required=["measure"])
+    found["properties"]["measure"] = {"anyOf": [quantity, measure, {"type": ["number", "array"]}]}
+    return found
+
+
 def _diagram() -> Schema:
     declaration = {"value": _VALUE, "unit": {"type": ["string", "number"]}, "description": _TEXT, "source": _TEXT}
     declaration |= {"choices": _NAMES, "assumed": {"type": ["boolean", "string"]}}  # type: ignore[dict-item]
@@ -97,8 +113,8 @@ def _diagram() -> Schema:
             "simulation": settings,
             "analysis": {"type": "object", "properties": {"at": _TEXT, "point": {"type": ["string", "number"]}}},
             "scenarios": _each(scenario, "Named sets of parameters."),
-            "checks": {"type": "array", "items": {"type": "object"}, "description": "What `loopwright verify` checks."},
-            "sweep": {"type": "object", "description": "What `loopwright sweep` varies and measures."},
-            "layout": {"type": "object", "description": "Hints for the picture."},
+            "checks": {"type": "array", "items": _check(), "description": "What `loopwright verify` checks."},
+            "sweep": _keys(plan.KEYS, description="What `loopwright sweep` varies and measures."),
+            "layout": _keys(Hints._fields, description="Hints for the picture."),
         }
     )

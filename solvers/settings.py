@@ -41,6 +41,7 @@ class Settings(Block, name=None):
     atol: float = param("absolute tolerance", default=1e-9, above=0)
     step: float | None = param("the step of rk4; the longest step of other methods", default=None, unit="s", above=0)
     seed: Seed = param("seed of all noise", default=0, at_least=0, at_most=2**64 - 1)
+    noise: bool = param("whether noise acts; without it every draw is 0", default=True)
 
     def validate(self) -> None:
         if self.method == "rk4" and self.step is None:

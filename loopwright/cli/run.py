@@ -21,6 +21,7 @@ def run(
     method: Annotated[str | None, typer.Option(metavar="M", help="auto, dopri5, rosenbrock or rk4.")] = None,
     step: Annotated[str | None, typer.Option(metavar="H", help="The step of rk4; else the longest step.")] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Seed of all noise.")] = None,
+    noise: Annotated[bool | None, typer.Option(help="Whether noise acts.")] = None,
     out: Annotated[
         Path | None, typer.Option("--out", "-o", metavar="F.csv", help="Save as .csv, .npz or .mat.")
     ] = None,
@@ -50,7 +51,8 @@ def run(
         check_units(unit)
     given = {"stop": stop, "start": start, "every": every, "rtol": rtol, "atol": atol, "method": method, "step": step}
     settings = {name: as_written(text) for name, text in given.items() if text is not None}
-    settings |= {name: value for name, value in (("record", record or None), ("seed", seed)) if value is not None}
+    typed = {"record": record or None, "seed": seed, "noise": noise}
+    settings |= {name: value for name, value in typed.items() if value is not None}
     run_to_files(open_diagram(diagram, sets, scenario, plugins), settings, out, plot, unit or [])
 
 

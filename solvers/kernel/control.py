@@ -75,6 +75,14 @@ def accept(run: Run, error: float) -> None:
 
 
 @native
+def distrust(run: Run) -> None:
+    """Shorten the next step if an event follows hard on the last: it may exist only in a long step's interpolant."""
+    h = run.stepper.h
+    if run.until - run.t < 0.02 * h:
+        run.control.proposal = max(0.2 * h, 1e3 * hair(run, run.t), 1e-30)
+
+
+@native
 def reject(run: Run, error: float) -> bool:
     """Propose a shorter step, unless this one is already as short as time can be told."""
     control, h = run.control, run.stepper.h

@@ -65,6 +65,8 @@ def _step(run: Run) -> None:
     control.accept(run, error)
     run.fault.careful, run.watch.crossed, run.phase = 0, -1, Phase.ROWS
     run.until = location.locate(run, violation) if violation < math.inf else run.stepper.end
+    if violation < math.inf and run.t == run.watch.last_event and not run.control.fixed:
+        control.distrust(run)
     run.scheduled = run.until >= target - hair(run, target) and run.stepper.end == target
     if run.scheduled:
         run.until = target

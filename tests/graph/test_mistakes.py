@@ -23,6 +23,8 @@ def mistakes(tmp_path, monkeypatch):
 
 
 ONE_MISTAKE = [
+    ("inputs: [u]\noutputs: {y: a.u}\nblocks: {a: abs}\nwires: [u -> a]", 2, "'a.u' is an input"),
+    ("blocks: {s: step}\nlayout:\n  abuve: [s]", 3, "Did you mean 'above'?"),
     ("blocks:\n  s: {type: step}\n  lim: {type: saturaton}\nwires: [s -> lim]", 3, "Did you mean 'saturation'?"),
     ("blocks:\n  source: {type: step}\n  source: {type: ramp}", 3, "'source' is given twice, first on line 2"),
     ("blocks:\n  s: step\n  error: {type: sum, signs: +-}\nwires: [s -> error.u1]", 3, "'error.u2' is open"),
