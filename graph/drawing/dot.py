@@ -47,20 +47,26 @@ def _fill(graph: pydot.Graph, network: Network, prefix: str) -> None:
 
 
 def _node_attributes(node: Node) -> dict[str, Any]:
-    lines = [node.caption or node.face.title]
-    if node.type_name not in lines and node.type_name and node.face.outline is not Outline.CIRCLE:
-        lines.append(node.type_name)
+    if node.type_name:
+        kind = [] if node.type_name == "sum" else [node.face.title or node.type_name]
+        lines = list(dict.fromkeys([node.name, *kind]))
+    else:
+        lines = [node.caption or node.face.title]
     lines += [f"T = {rate.period:g} s" for rate in node.rates]
     attributes = {"label": _quoted(*lines), "shape": _SHAPES.get(node.face.outline, "box")}
     return attributes | ({"tooltip": _quoted(node.description)} if node.description else {})
 
 
 def _edge_attributes(link: Link, source: Node, target: Node) -> dict[str, Any]:
-    attributes = {}
+    attributes, words = {}, []
     if target.face.signs:
-        attributes["headlabel"] = _quoted(target.face.signs[target.inputs.index(link.inlet)])
+        words.append(target.face.signs[target.inputs.index(link.inlet)])
     elif target.names_inputs and not target.inside:
-        attributes["headlabel"] = _quoted(link.inlet)
+        words.append(link.inlet)
+    if link.inlet in target.picks:
+        words.append(target.picks[link.inlet].elements)
+    if words:
+        attributes["headlabel"] = _quoted(*words)
     if source.names_outputs and not source.inside:
         attributes["taillabel"] = _quoted(link.outlet)
     if (width := source.outputs[link.outlet]) > 1:

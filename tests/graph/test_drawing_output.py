@@ -110,6 +110,7 @@ def test_a_users_blocks_get_a_symbol_with_no_drawing_code():
 def test_vector_wires_give_their_width_and_slices_their_elements():
     diagram = Diagram().add(source=Constant(np.ones(17)), part=Gain(2)).wire("source[3:8] -> part")
     assert {"17", "[3:8]", "5"} <= set(words(diagram))
+    assert to_pydot(diagram).get_edges()[0].get("headlabel") == '"[3:8]"'
 
 
 def test_each_sample_rate_is_in_the_legend_but_a_pulse_is_not_one():

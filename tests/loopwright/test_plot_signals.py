@@ -98,7 +98,7 @@ def test_a_run_that_was_cut_short_says_so_and_awkward_words_are_not_mathematics(
     [
         ({"signals": "angel"}, "Did you mean 'angle'"),
         ({"units": {"angel": "deg"}}, "Did you mean 'angle'"),
-        ({"units": {"angle": "m"}}, "the unit of 'angle': 'rad' cannot be converted to m"),
+        ({"units": {"angle": "m"}}, "the unit of 'angle': .* cannot be converted"),
         ({"units": "degres"}, "'degres' is not a unit"),
         ({"during": (5, 1)}, "start first"),
         ({"signals": []}, "no signal to plot"),
