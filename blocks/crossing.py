@@ -5,13 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
-from loopwright.blocks.functions import sign, where
+from loopwright.blocks.functions import maximum, sign, where
 from loopwright.blocks.model import Model
 from loopwright.blocks.signal import Signal
 
 Direction = Literal["rising", "falling", "either"]
 
 _ARMED_SIDE = {"rising": -1, "falling": 1, "either": 0}
+
+_FAINT = 1e-5
+"""The share of the hardest bounce's speed below which rounding may keep bounces going, or hide one."""
+_MOST_FAINT = 200
+_ZENO = "its bounces pile up without end (Zeno behaviour). Let a last event bring the motion to rest."
 
 
 class Crossing(NamedTuple):
@@ -52,11 +57,16 @@ class _Watch:
         self.side, self.bar = model.memory(self.armed, name="side"), model.memory(name="bar")
         self.due, self.undecided = model.memory(name="due"), model.memory(1, name="undecided")
         self.hit, self.hit_slope = model.memory(name="hit"), model.memory(name="hit_slope")
+        # Of the present series of bounces: the speed of the hardest, and how many in a row have been faint.
+        self.hardest, self.faint_count = model.memory(name="hardest"), model.memory(name="faint_count")
 
     def detect(self) -> None:
         model, guard, side = self.model, self.guard, self.side
-        crossed = (where(side, side * (self.bar - guard), -1) >= 0) & ~self.undecided
-        located = where(model.before(guard) == guard, guard, 0)
+        beyond, jumped = where(side, side * (self.bar - guard), -1) >= 0, model.before(guard) != guard
+        # Just after a tiny bounce, rounding can put the guard beyond the bar though it is moving away.
+        approaching = where(beyond & self.hardest, side * self.slope, 1) < 0
+        crossed = beyond & (~self.hardest | approaching | jumped) & ~self.undecided
+        located = where(jumped, 0, guard)
         noted = self._take(-side) | {self.due: 1, self.undecided: 1, self.hit: located, self.hit_slope: self.slope}
         if self.armed:
             model.whenever(crossed & (side == self.armed), noted)
@@ -64,6 +74,7 @@ class _Watch:
         else:
             model.whenever(crossed, noted)
             model.whenever(where(side, 0, guard * guard) > 0, self._take(sign(guard)))
+        model.whenever(self.bar & ~self.undecided & model.now(side * guard > 0), {self.bar: 0})
 
     def fire(self) -> None:
         self.model.whenever(self.due, {self.due: 0, **self.crossing.changes}, self.crossing.event)
@@ -74,11 +85,17 @@ class _Watch:
         A crossing is found a rounding error beyond zero. If the changes turn the guard back, as a bounce does, it
         counts as still on the side that it came from, so that no bounce is too small to be seen.
         """
-        guard, side = self.guard, self.side
-        on_surface = (guard == 0) | (guard == self.hit)
+        guard, side, speed = self.guard, self.side, abs(self.hit_slope)
+        on_surface, faint = (guard == 0) | (guard == self.hit), speed < self.hardest * _FAINT
         turned_back = ~self.model.starting & (side * self.slope <= 0) & (self.slope != self.hit_slope)
-        new_side = where(on_surface, where(turned_back, -side, side), sign(guard))
-        self.model.whenever(self.undecided, {self.undecided: 0} | self._take(new_side))
+        bounced = on_surface & (turned_back | faint)
+        decided = self._take(where(bounced, -side, where(on_surface, side, sign(guard)))) | {
+            self.undecided: 0,
+            self.hardest: where(bounced, maximum(self.hardest, speed), 0),
+            self.faint_count: where(bounced & faint, self.faint_count + 1, 0),
+        }
+        self.model.whenever(self.undecided, decided)
+        self.model.fail(self.faint_count > _MOST_FAINT, _ZENO)
 
     def _take(self, side: Signal) -> dict[Signal, Any]:
         just_behind = self.guard - side * (abs(self.guard) * 2.0**-50 + 1e-300)

@@ -59,6 +59,7 @@ class DryFriction(Block):
 
     Subtract the torque from the body whose rate counts positive in u, and add it to the other. While they slide it is
     coulomb·sign(u) + viscous·u. While they are stuck it is whatever keeps u at zero, up to `breakaway`.
+    Two contacts between the same bodies would share that torque in no one way: add them up into one block.
     """
 
     coulomb: Vector = param("friction while sliding", at_least=0)
@@ -78,7 +79,8 @@ class DryFriction(Block):
         model.constraint(torque, where(way, torque - sliding, acceleration - torque * _YIELD))
         model.whenever(fresh, {fresh: 0, way: sign(u)})
         model.whenever(model.jumped(u) & (way != sign(u)) & (u != residue) & (u != 0), {way: sign(u), residue: 0})
-        model.whenever((way * (u - residue) < 0) & (way * acceleration < 0), {way: 0, residue: u}, "sticks")
+        halted = where(way * (u - residue) < 0, way * acceleration, 1) < 0
+        model.whenever(halted, {way: 0, residue: u}, "sticks")
         for side in (1, -1):
             model.whenever(where(way, -1, side * torque - breakaway) > 0, {way: side, residue: u}, "breaks away")
         return torque

@@ -17,7 +17,7 @@ from loopwright.blocks.signal import NUMPY_FUNCTIONS, Signal, apply, arranged, g
 
 _ELEMENTARY = {
     **{name: name for name in ["sqrt", "exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh"]},
-    **{"arc" + name: "a" + name for name in ["sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh"]},
+    **{"arc" + name: "a" + name for name in ["sin", "cos", "tan", "sinh", "cosh", "tanh"]},
     "floor": "floor",
     "cbrt": "cbrt",
     "add": "add",
@@ -162,6 +162,12 @@ def _trunc(u: Signal) -> Signal:
     return where(u < 0, -apply("floor", -u), apply("floor", u))
 
 
+def _arctan2(y: Signal, x: Signal) -> Signal:
+    """Written with comparisons, so that the solver locates the jump between π and -π."""
+    half_turn = where(where(left := x < 0, y, 1) < 0, -math.pi, math.pi)
+    return apply("atan2", where(left, -y, y), where(left, -x, x)) + left * half_turn
+
+
 def _sinc(u: Signal) -> Signal:
     return where(u, apply("sin", angle := u * math.pi) / angle, 1)
 
@@ -211,6 +217,7 @@ NUMPY_FUNCTIONS.update(
         np.bitwise_xor: _binary(operator.xor),
         np.reciprocal: lambda u: 1 / u,
         np.exp2: lambda u: 2**u,
+        np.arctan2: _binary(_arctan2),
         np.sinc: _sinc,
         np.polyval: lambda coefficients, u: functools.reduce(lambda total, next: total * u + next, coefficients, 0 * u),
         np.log10: lambda u: apply("log", u) / math.log(10),

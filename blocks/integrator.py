@@ -35,7 +35,9 @@ class Integrator(Sampleable):
         if (clock := self._clock(model)) is None:
             y = model.state(initial, like=u)
             model.derivative(y, where(at_limit(model, y, u, self.lower, self.upper), 0, u))
-            return y
+            # A trial step takes the state past a limit, which a square root downstream must not see.
+            y = where(y < self.lower, self.lower, y) if is_limit(self.lower) else y
+            return where(y > self.upper, self.upper, y) if is_limit(self.upper) else y
         new, old = step_weights(self)
         carried = model.memory(initial, like=u, name="x")
         y = clip(carried + u * new, self.lower, self.upper)

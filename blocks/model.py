@@ -146,10 +146,12 @@ class Model:
         self._assign("latch", arrival, u, ("memory",))
         return where(self.starting, self.now(u), arrival)
 
-    def jumped(self, u: Signal) -> Signal:
+    def jumped(self, u: Signal, rtol: float = 1e-6) -> Signal:
         """For the condition of `whenever`: whether `u` has jumped at this instant, by more than numerical noise."""
-        before = self.before(u)
-        noise = 1e-6 * (abs(u) + abs(before)) + 1e-12 * abs(self.slope(u) * self.time) + 1e-12
+        before, slope = self.before(u), self.slope(u)
+        size = abs(u) + abs(before) + 1e-3
+        # An event is located to a rounding error in time, during which the signal moves on.
+        noise = rtol * size + 1e-12 * (1 + (abs(slope) + abs(self.before(slope))) * abs(self.time))
         return self.now(abs(u - before) > noise)
 
     def call(self, function: Callable[..., Any], *args: Any, width: int = 1, clock: Clock | None = None) -> Signal:

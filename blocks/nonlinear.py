@@ -8,7 +8,7 @@ from typing import Literal
 from loopwright.blocks.block import Block
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.functions import clip, sign, where
-from loopwright.blocks.integrator import check_limits
+from loopwright.blocks.integrator import check_limits, passes
 from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import Vector, param
 from loopwright.blocks.signal import Signal, apply
@@ -67,7 +67,9 @@ class Quantizer(Block):
     rounding: Literal["nearest", "down"] = param("which level an input goes to", default="nearest")
 
     def equations(self, model: Model, u: Signal) -> Signal:
-        return apply("floor", u / self.interval + (0.5 if self.rounding == "nearest" else 0)) * self.interval
+        # 0.3 is a level of the interval 0.1, although 0.3/0.1 comes out a hair under 3.
+        lead = 0.5 if self.rounding == "nearest" else 1e-10
+        return apply("floor", u / self.interval + lead) * self.interval
 
 
 class RateLimiter(Block):
@@ -84,18 +86,19 @@ class RateLimiter(Block):
 
     def equations(self, model: Model, u: Signal) -> Signal:
         up, down = self.rising, -abs(self.rising if self.falling is None else self.falling)
-        origin = model.memory(0.0 if self.initial is None else self.initial, like=u + up + down, name="origin")
+        start = 0.0 if self.initial is None else self.initial
+        origin = model.memory(start, like=u + up + down, name="origin")
         if self.period:
             clock, fresh = model.clock(self.period), model.memory(self.initial is None, name="fresh")
             y = where(fresh, u, origin + clip(u - origin, down * self.period, up * self.period))
             model.update(origin, y, clock)
             model.update(fresh, 0, clock)
-            return model.sample(y, clock)
+            return model.sample(y, clock, start)
         # While limited, the output is a straight line from `origin` at the time `since`.
         way, since = model.memory(like=origin, name="way"), model.memory(like=origin, name="since")
         line = origin + where(way > 0, up, down) * (model.time - since)
         y, slope = where(way, line, u), model.slope(u)
-        was, jumps = model.before(y), model.now(u != model.before(u))
+        was, jumps = model.before(y), model.jumped(u, rtol=1e-11)
         if self.initial is not None:
             fresh = model.memory(1, name="fresh")
             model.whenever(fresh, {fresh: 0, way: sign(u - origin), since: model.time})
@@ -121,13 +124,13 @@ class Backlash(Block):
         rest = model.memory(self.initial, like=behind, name="rest")
         way = model.memory(like=rest, name="contact")
         y, slope = where(way > 0, behind, where(way < 0, ahead, rest)), model.slope(u)
-        was = model.before(y)
+        was, jumped = model.before(y), model.jumped(u, rtol=1e-11) | model.starting
         lets_go = (way * slope < 0) | model.now(way * (y - was) < 0)
         model.whenever(lets_go, {way: 0, rest: where(way * (y - was) > 0, y, was)}, "loses contact")
         for side, edge in ((1, behind), (-1, ahead)):
-            pushed = where(way, 0, side * (edge - rest)) > 0
-            model.whenever(pushed & model.now(side * slope < 0), {rest: edge})
-            model.whenever(pushed, {way: side}, "makes contact")
+            overlap = where(way, 0, side * (edge - rest))
+            model.whenever(passes(overlap, side * slope), {way: side}, "makes contact")
+            model.whenever((overlap > 0) & jumped, {rest: edge})
         return y
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 from loopwright.blocks.block import Block
 from loopwright.blocks.crossing import Crossing, Direction, on_crossings
 from loopwright.blocks.errors import DiagramError, listed, suggest
+from loopwright.blocks.formulas import Expression
 from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import FORMULA, VECTOR, Kind, Names, SignalFormula, keyed, kind_of, param
 from loopwright.blocks.signal import Signal
@@ -100,9 +102,13 @@ def _crossing(model: Model, event: _Event, names: Mapping[str, Signal]) -> Cross
 def _guard(model: Model, when: SignalFormula, names: Mapping[str, Signal]) -> tuple[Signal, Direction]:
     """The signal whose zero crossing is an event, and the direction that the event has unless told otherwise."""
     formula = when.expression
-    if formula and formula.is_condition:
-        return _scalar(model.signal(when(names, formula.as_guard()))), "rising"
-    return _scalar(model.signal(when(names))), "either"
+    if not (formula and formula.is_condition):
+        return _scalar(model.signal(when(names))), "either"
+    if isinstance(tree := formula.tree, ast.Compare) and isinstance(tree.ops[0], ast.Eq):
+        gap = when(names, Expression(formula.text, ast.BinOp(tree.left, ast.Sub(), tree.comparators[0])))
+        cause = f"the event '{when.written}' would be missed, since a moving value is never exactly equal to another."
+        model.fail(model.slope(model.signal(gap)) ** 2 > 0, f"{cause} Write >= or <=, or - for a crossing either way.")
+    return _scalar(model.signal(when(names, formula.as_guard()))), "rising"
 
 
 def _scalar(guard: Signal) -> Signal:

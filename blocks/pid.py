@@ -65,7 +65,7 @@ class PID(Sampleable):
             y = self._sampled(model, direct, error(None), clock)
         else:
             y = self._continuous(model, direct, error(None))
-        return model.sample(y, clock) if clock else y
+        return model.sample(y, clock, np.clip(self.initial, self.lower, self.upper)) if clock else y
 
     def _continuous(self, model: Model, direct: Signal, error: Signal) -> Signal:
         integral = model.state(self._start(direct), name="integral")
@@ -144,7 +144,7 @@ def _clamped(
     rate = where(sliding, -drift, where(side * push > 0, 0, push))
 
     def crosses(excess: Signal, way: Signal | int) -> Signal:
-        return passes(excess, where(jumped | model.starting, 1, way * (drift + rate)))
+        return passes(excess, way * (drift + rate)) | ((excess > 0) & (jumped | model.starting))
 
     model.whenever(crosses(where(side, 0, wanted - upper), 1), {side: 1}, "reaches its upper limit")
     model.whenever(crosses(where(side, 0, lower - wanted), -1), {side: -1}, "reaches its lower limit")

@@ -1,5 +1,7 @@
 """Integrators, derivatives, transfer functions and state-space blocks, against closed forms and scipy.signal."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -7,7 +9,9 @@ from scipy import signal
 
 import loopwright as lw
 from loopwright.blocks import (
+    PID,
     Constant,
+    DeadZone,
     Delay,
     Derivative,
     Formula,
@@ -17,6 +21,7 @@ from loopwright.blocks import (
     Noise,
     PythonFunction,
     Ramp,
+    RateLimiter,
     Saturation,
     Sine,
     StateSpace,
@@ -57,6 +62,19 @@ def test_each_element_of_an_integrator_has_its_own_limits(respond):
     assert_allclose(result["y"][:, 0], np.where(t < np.pi / 2, np.minimum(wave, 0.5), wave - 0.5), atol=1e-9)
     assert_allclose(result["y"][:, 1], np.where(t < 1.5 * np.pi, np.maximum(wave, 0), wave + 1), atol=1e-9)
     assert_allclose(result["y"][:, 2], np.where(t < np.pi / 2, 2, wave + 1), atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["dopri5", "rosenbrock"])
+def test_a_square_root_never_sees_an_integrator_below_its_limit(wired, method):
+    diagram = wired("h -> f -> h", h=Integrator(1, lower=0), f=Formula(["h"], "-0.1 - sqrt(h)"))
+    result = diagram.simulate(3, method=method)
+    assert result.events == [(pytest.approx(2 - 0.2 * np.log(11)), "h", "reaches its lower limit")]
+    assert result["h"][-1] == 0
+
+
+@pytest.mark.parametrize("block", [Integrator, PID, partial(RateLimiter, 1)])
+def test_a_sampled_block_gives_its_initial_value_before_its_first_tick(respond, block):
+    assert respond(block(initial=2, period=1), "5", start=0.5)["y"][0] == 2
 
 
 def test_an_integrator_with_no_room_stays_put(respond):
@@ -199,6 +217,14 @@ def test_an_ideal_derivative_of_a_smooth_signal_is_exact(wired):
 def test_an_ideal_derivative_goes_round_corners(respond, source, expected):
     result = respond(Derivative(), source)
     assert_allclose(result["y"], expected(result.t), atol=1e-12)
+
+
+@pytest.mark.parametrize(("middle", "size", "rate"), [(0, 2e4, 1e3), (1e6, 1, 1)])
+def test_rounding_at_a_corner_of_a_large_signal_is_not_taken_for_a_jump(wired, middle, size, rate):
+    blocks = {"u": Sine(size, rate, offset=middle), "zone": DeadZone(-np.inf, middle + size / 2), "d": Derivative()}
+    result = wired("u -> zone -> d", **blocks).simulate(100 / rate, every=1 / rate)
+    angle = np.arange(101)
+    assert_allclose(result["d"], size * rate * np.cos(angle) * (np.sin(angle) > 0.5))
 
 
 def test_ideal_derivatives_can_be_chained(wired):

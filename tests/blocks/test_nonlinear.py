@@ -11,6 +11,7 @@ from loopwright.blocks import (
     DryFriction,
     Formula,
     Gain,
+    Hold,
     Integrator,
     Quantizer,
     Ramp,
@@ -19,6 +20,7 @@ from loopwright.blocks import (
     Step,
     StickSlip,
     Sum,
+    TransferFunction,
 )
 
 METHODS = ["dopri5", "rosenbrock"]
@@ -68,6 +70,17 @@ def test_a_rate_limiter_smooths_a_quantiser(wired):
     assert_allclose(result["y"], np.interp(result.t, [0.5, 0.75, 1.5, 1.75], [0, 1, 1, 2]), atol=1e-12)
 
 
+def test_a_rate_limiter_in_an_algebraic_loop(wired):
+    diagram = wired("r -> e.u1", "e -> k -> y -> e.u2", r=Step(1), e=Sum("+-"), k=Gain(3), y=RateLimiter(1))
+    result = diagram.simulate(3, every=0.125)
+    assert_allclose(result["y"], np.clip(result.t - 1, 0, 0.75), atol=1e-12)
+
+
+def test_a_quantiser_keeps_a_value_that_is_on_a_level(wired):
+    result = wired("u -> h -> q", u="t", h=Hold(0.1), q=Quantizer(0.1, "down")).simulate(10, every=0.1)
+    assert_allclose(result["q"], result.t)
+
+
 def test_a_rate_limited_step_has_an_ideal_derivative(wired):
     result = wired("u -> y -> d", u=Step(1), y=RateLimiter(0.5), d=Derivative()).simulate(4, every=0.4)
     assert_allclose(result["d"], 0.5 * ((result.t > 1) & (result.t < 3)))
@@ -85,6 +98,12 @@ def test_backlash_lags_by_half_its_width_and_rests_at_each_turn(respond):
     t, u = result.t, result["u1"]
     assert_allclose(result["y"][:, 0], np.where(t < np.pi / 2, np.maximum(u - 0.25, 0), np.minimum(u + 0.25, 0.75)))
     assert_allclose(result["y"][:, 1], u, atol=1e-12)
+
+
+def test_backlash_turns_cleanly_under_the_stiff_method(wired):
+    simulation = wired("u -> p -> y", u=Step(1, 1, 0), p=TransferFunction([4], [1, 0.5, 4]), y=Backlash(0.25)).compile()
+    result = simulation.run(15, every=0.125, method="rosenbrock", rtol=1e-6, atol=1e-9)
+    assert_allclose(result["y"], simulation.run(15, every=0.125)["y"], atol=1e-5)
 
 
 def test_backlash_follows_jumps_both_ways(respond):

@@ -12,6 +12,7 @@ from loopwright.blocks import (
     Gain,
     Hold,
     Integrator,
+    Pulse,
     Quantizer,
     Relay,
     Saturation,
@@ -66,6 +67,27 @@ def test_a_ball_that_bounces_to_rest_ends_in_a_named_error_and_never_falls_throu
     assert caught.value.result["ball.h"].min() > -1e-9
 
 
+@pytest.mark.parametrize("settings", METHODS)
+@pytest.mark.parametrize("direction", ["falling", "either"])
+@pytest.mark.parametrize(("floor", "restitution"), [(0, 0.5), (100, 0.8), (1, 0)])
+def test_a_ball_never_falls_through_a_moving_table(wired, floor, restitution, direction, settings):
+    gap, rebound = f"h - {floor} - 0.9 * sin(t)", f"{1 + restitution} * 0.9 * cos(t) - {restitution} * v"
+    bounce = {"when": gap, "direction": direction, "set": {"v": rebound}}
+    block = ODE([], {"h": floor + 1, "v": 0}, {"h": "v", "v": "-10 - v"}, [bounce], outputs={"gap": gap})
+    with pytest.raises(lw.SimulationError, match="Zeno") as caught:
+        wired(ball=block).simulate(10, every=0.01, rtol=1e-6, atol=1e-9, **settings)
+    assert caught.value.result["ball.gap"].min() > -1e-9
+    assert caught.value.result.statistics.events < 1000
+
+
+def test_colliding_blocks_count_the_digits_of_pi(wired):
+    """Galperin, "Playing pool with π": with a mass ratio of a million there are 3141 collisions."""
+    elastic = {"u": "(2e6 * v - 999999 * u) / 1000001", "v": "(999999 * v + 2 * u) / 1000001"}
+    events = [{"when": "a", "set": {"u": "-u"}}, {"when": "b - a", "set": elastic}]
+    block = ODE([], {"a": 1, "b": 2, "u": 0, "v": -1}, {"a": "u", "b": "v", "u": 0, "v": 0}, events)
+    assert len(wired(o=block).simulate(5000).events) == 3141
+
+
 def test_a_last_event_can_bring_a_ball_to_rest(wired):
     bounce = {"when": "h", "direction": "falling", "set": {"v": "-0.5 * v * (v < -0.01)", "g": "g * (v < -0.01)"}}
     block = ODE(states={"h": 5, "v": 0, "g": 10}, derivatives={"h": "v", "v": "-g", "g": 0}, events=[bounce])
@@ -111,6 +133,30 @@ def test_a_condition_fires_as_it_comes_true(wired, when):
 def test_a_jump_across_zero_is_a_crossing(wired):
     result = wired("u -> h -> c", u="cos(t)", h=Hold(1), c=counting("u", inputs=["u"])).simulate(9)
     assert times(result) == [2, 5, 8]
+
+
+@pytest.mark.parametrize(("direction", "expected"), [("rising", [0.25, 1.25]), ("falling", [0.75, 1.75])])
+def test_a_pulse_between_zero_and_one_has_both_its_edges(wired, direction, expected):
+    diagram = wired("u -> c", u=Pulse(0.25, 0.5, period=1), c=counting("u", direction, inputs=["u"]))
+    assert times(diagram.simulate(2)) == expected
+
+
+def test_equality_fires_on_a_held_value_and_is_refused_on_a_moving_one(wired):
+    assert times(wired("u -> h -> c", u="t", h=Hold(1), c=counting("u == 2", None, ["u"])).simulate(5)) == [2]
+    with pytest.raises(lw.SimulationError, match=r"'t == 1' would be missed.*>="):
+        wired(c=counting("t == 1", None)).simulate(5)
+
+
+def test_the_jump_of_a_wrapped_angle_is_located(wired):
+    result = wired("u -> x", u="atan2(sin(t), cos(t))", x=Integrator()).simulate(20 * np.pi, rtol=1e-3)
+    assert result["x"][-1] == pytest.approx(0, abs=1e-11)
+
+
+@pytest.mark.parametrize("method", ["auto", "dopri5", "rosenbrock"])
+def test_a_relay_on_a_signal_that_decays_to_zero_is_not_taken_for_chatter(wired, method):
+    diagram = wired("x -> k -> x", "x -> relay", x=Integrator(1), k=Gain(-100), relay=Relay())
+    result = diagram.simulate(100, every=0.01, method=method, rtol=1e-6, atol=1e-9)
+    assert_allclose(result["x"], np.exp(-100 * result.t), atol=1e-6)
 
 
 def test_a_reset_to_the_far_side_makes_a_sawtooth(wired):

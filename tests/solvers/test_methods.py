@@ -6,7 +6,20 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from loopwright.blocks import ODE, PID, Delay, Formula, Gain, Hold, Integrator, Sine, StateSpace, Step, Sum
+from loopwright.blocks import (
+    ODE,
+    PID,
+    Delay,
+    Formula,
+    Gain,
+    Hold,
+    Integrator,
+    PythonFunction,
+    Sine,
+    StateSpace,
+    Step,
+    Sum,
+)
 
 LOOSE = {"rtol": 1e3, "atol": 1e3}
 ORDERS = [("dopri5", 5), ("rk4", 4), ("rosenbrock", 4)]
@@ -48,6 +61,20 @@ def test_a_method_keeps_its_order_through_a_delay(wired, method, order, delay):
     simulation = wired("x -> late -> rate -> x", x=Integrator(1), late=Delay(delay), rate=rate).compile()
     found = observed_order(simulation, lambda t: np.exp(np.sin(t)), [1 / 8, 1 / 16, 1 / 32], stop=8, method=method)
     assert found > order - 0.4
+
+
+@pytest.mark.parametrize("cube", [Formula(["u"], "u**3"), PythonFunction(lambda u: u**3)], ids=["traced", "called"])
+def test_the_stiff_method_keeps_its_order_through_an_algebraic_loop(wired, cube):
+    """It loses its order at once if the Jacobian is not right."""
+    rate = Formula(["x", "root"], "x * cos(t) + 3 * (exp(sin(t)) - root)")
+    blocks = {"x": Integrator(1), "f": Formula(["x"], "x + x**3"), "root": Sum("+-"), "cube": cube, "rate": rate}
+    diagram = wired(
+        "x -> f -> root.u1", "root -> cube -> root.u2", "root -> rate.root", "rate -> x -> rate.x", **blocks
+    )
+    simulation = diagram.compile()
+    runs = [simulation.run(4, method="rosenbrock", step=step, rtol=1e3) for step in (1 / 16, 1 / 32)]
+    coarse, fine = (np.abs(run["x"] - np.exp(np.sin(run.t))).max() for run in runs)
+    assert np.log2(coarse / fine) == pytest.approx(4, abs=0.35)
 
 
 @pytest.mark.parametrize("method", ["dopri5", "rosenbrock"])
