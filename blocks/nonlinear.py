@@ -125,7 +125,7 @@ class Backlash(Block):
         way = model.memory(like=rest, name="contact")
         y, slope = where(way > 0, behind, where(way < 0, ahead, rest)), model.slope(u)
         was, jumped = model.before(y), model.jumped(u, rtol=1e-11) | model.starting
-        lets_go = (way * slope < 0) | model.now(way * (y - was) < 0)
+        lets_go = (way * slope < 0) | (jumped & model.now(way * (y - was) < 0))
         model.whenever(lets_go, {way: 0, rest: where(way * (y - was) > 0, y, was)}, "loses contact")
         for side, edge in ((1, behind), (-1, ahead)):
             overlap = where(way, 0, side * (edge - rest))

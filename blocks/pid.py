@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.functions import clip, is_limit, where
+from loopwright.blocks.functions import clip, is_limit, maximum, minimum, where
 from loopwright.blocks.integrator import at_limit, check_limits, check_widths, passes, step_weights
 from loopwright.blocks.linear import Sampleable, differentiated
 from loopwright.blocks.model import Clock, Model
@@ -24,7 +24,8 @@ class PID(Sampleable):
     With either setpoint weight the inputs are `reference` and `measurement`: the proportional term then acts on
     setpoint_weight·reference - measurement, and the derivative term on derivative_weight·reference - measurement.
     Clamping stops the integral while it would push the output further past a limit. Back-calculation bleeds the excess
-    from it with the time constant `tracking_time`, by default √(kd/ki), or kp/ki without a derivative term.
+    from it with the time constant `tracking_time`, by default √(kd/ki), or kp/ki without a derivative term. Either
+    guards the double integral too.
     """
 
     kp: Vector = param("proportional gain", default=0.0)
@@ -75,12 +76,18 @@ class PID(Sampleable):
         if self._guards("back_calculation"):
             push = push + (y - direct - integral) * self._tracking_rate()
         stopped = at_limit(model, integral, push, -self.integral_limit, self.integral_limit, "integral ")
-        rate, side = where(stopped, 0, push), direct + integral - y
+        inner_rate, rate = self._inner_rate(error, y - direct - integral), where(stopped, 0, push)
+        limits = [(stopped, push)]
         if self._guards("clamping"):
-            y, rate, side = _clamped(model, direct, integral, rate, self.lower, self.upper)
+            y, rate, side = _clamped(model, direct, integral, wanted_rate := rate, self.lower, self.upper)
+            limits.append((side, wanted_rate - rate))
         model.derivative(integral, rate)
         if self.kii.any():
-            model.derivative(inner, self._inner_rate(error, side, stopped))
+            # Stopped outright, the double integral would chatter where a limit is only just pushed against.
+            for side, refused in limits:
+                brake = minimum(side * refused * self._braking_rate(), side * inner_rate)
+                inner_rate = inner_rate - side * maximum(brake, 0)
+            model.derivative(inner, inner_rate)
         return y
 
     def _sampled(self, model: Model, direct: Signal, error: Signal, clock: Clock) -> Signal:
@@ -100,16 +107,24 @@ class PID(Sampleable):
             following = where((wanted - y) * push > 0, reach, following)
         model.update(carried, following, clock)
         if self.kii.any():
-            model.update(inner, inner + self._inner_rate(error, wanted - y, free - integral) * (new + old), clock)
+            inner_rate = self._inner_rate(error, y - wanted)
+            for excess in [free - integral, wanted - y] if self._guards("clamping") else [free - integral]:
+                inner_rate = where((excess * inner_rate > 0) & (excess * push > 0), 0, inner_rate)
+            model.update(inner, inner + inner_rate * (new + old), clock)
         return y
 
-    def _inner_rate(self, error: Signal, output_side: Signal, integral_side: Signal) -> Signal:
-        """The double integral stops while it would push against a limit."""
+    def _inner_rate(self, error: Signal, shortfall: Signal) -> Signal:
+        """The rate of the double integral. Back-calculation bleeds it too, as fast as it can without overshoot."""
         rate = error * self.kii
-        blocked = rate * integral_side > 0
-        if self._guards("clamping") or self._guards("back_calculation"):
-            blocked = blocked | (rate * output_side > 0)
-        return where(blocked, 0, rate)
+        if self._guards("back_calculation"):
+            bleed = np.minimum(self._tracking_rate(), 1 / self.period if self.period else math.inf) ** 2 / 4
+            rate = rate + shortfall * (bleed * (self.kii != 0))
+        return rate
+
+    def _braking_rate(self) -> np.ndarray:
+        """How quickly the double integral stops at a limit: a thousand times the frequency below which it matters."""
+        size = np.abs(self.ki) + np.sqrt(np.abs(self.kp * self.kii))
+        return np.asarray(1e3 * np.where(size > 0, np.abs(self.kii), 1) / np.where(size > 0, size, 1))
 
     def _start(self, direct: Signal) -> np.ndarray:
         initial = np.clip(self.initial, -self.integral_limit, self.integral_limit)

@@ -90,15 +90,25 @@ def test_each_element_has_its_own_limits(respond, period):
     assert_allclose(result["y"][:, 1], np.where(t <= 3, t, np.maximum(6 - t, -0.5)), atol=1e-9)
 
 
-@pytest.mark.parametrize("anti_windup", ["clamping", "back_calculation"])
-@pytest.mark.parametrize("method", ["dopri5", "rosenbrock"])
-def test_a_limited_double_integral_is_the_limit_of_fast_sampling(wired, anti_windup, method):
+@pytest.mark.parametrize(
+    "limits",
+    [
+        {"lower": -1, "upper": 1.5},
+        {"lower": -1, "upper": 1.5, "anti_windup": "back_calculation", "tracking_time": 0.5},
+        {"integral_limit": 1},
+        {"lower": 0, "upper": 1, "integral_limit": 0.7},
+    ],
+)
+@pytest.mark.parametrize("gains", [(2, 3), (0.4, 0.8), (0, 0.5)])
+def test_a_limited_double_integral_is_the_limit_of_fast_sampling_and_does_not_chatter(wired, limits, gains):
     def run(period):
-        controller = PID(2, 3, kii=1, lower=-1, upper=1.5, anti_windup=anti_windup, period=period)
-        blocks = {"r": "2 * sin(t / 2)", "e": Sum("+-"), "c": controller, "p": TransferFunction([1], [1, 1])}
-        return wired("r -> e.u1", "e -> c -> p -> e.u2", **blocks).simulate(20, every=0.1, method=method, rtol=1e-6)
+        blocks = {"r": "2 * sin(t / 2)", "e": Sum("+-"), "p": TransferFunction([1], [1, 1])}
+        diagram = wired("r -> e.u1", "e -> c -> p -> e.u2", c=PID(*gains, kii=1, period=period, **limits), **blocks)
+        return diagram.simulate(20, every=0.1, rtol=1e-6)
 
-    assert_allclose(run(None)["c"], run(2e-4)["c"], atol=5e-3)
+    continuous = run(None)
+    assert_allclose(continuous["c"], run(2e-4)["c"], atol=5e-3)
+    assert len(continuous.events) < 40
 
 
 @pytest.mark.parametrize(
