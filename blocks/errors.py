@@ -103,10 +103,40 @@ class Mistakes:
             raise DiagramError(mistake for here in kept.values() for mistake in here)
 
 
+_ELSEWHERE = {
+    **dict.fromkeys(["ts", "dt", "sample_time", "sampletime", "sample_period"], "period every"),
+    **dict.fromkeys(["min", "minimum", "lower_limit"], "lower at_least"),
+    **dict.fromkeys(["max", "maximum", "upper_limit"], "upper at_most"),
+    **dict.fromkeys(["x0", "y0", "ic", "initial_condition"], "initial"),
+    **dict.fromkeys(["duration", "end", "t_end", "tfinal", "stop_time"], "stop"),
+    **dict.fromkeys(["ode45", "rk45"], "dopri5"),
+    **dict.fromkeys(["ode15s", "ode23s", "radau", "bdf", "stiff"], "rosenbrock"),
+    "solver": "method",
+    "max_step": "step",
+    "gain": "k",
+    "omega": "frequency",
+    "bilinear": "tustin",
+    "ode4": "rk4",
+    "tf": "transfer_function",
+    "ss": "state_space",
+    "zoh": "hold",
+    "zero_order_hold": "hold",
+    "add": "sum",
+    "transport_delay": "delay",
+    "lookup": "table",
+    "connections": "wires",
+    "params": "parameters",
+}
+"""What other tools call things, and what they may be called here."""
+
+
 def suggest(word: object, known: Iterable[str], kind: str = "choices") -> str:
     """A sentence to follow a complaint about `word`: the nearest known name, or else a list of them."""
     names = list(known)
     folded = {name.casefold(): name for name in names}
+    for usual in _ELSEWHERE.get(str(word).casefold(), "").split():
+        if usual in names:
+            return f" Did you mean '{usual}'?"
     if close := difflib.get_close_matches(str(word).casefold(), folded, n=1, cutoff=0.6):
         return f" Did you mean '{folded[close[0]]}'?"
     if not names:
@@ -114,7 +144,7 @@ def suggest(word: object, known: Iterable[str], kind: str = "choices") -> str:
     return f" The {kind} are {listed(names)}."
 
 
-def listed(names: Iterable[str], most: int = 12) -> str:
+def listed(names: Iterable[str], most: int = 24) -> str:
     """Names in quotes, as a sentence gives them."""
     quoted = [f"'{name}'" for name in names]
     if len(quoted) > most:

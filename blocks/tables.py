@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
+import warnings
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -15,7 +17,7 @@ from loopwright.blocks.functions import clip, fetch, on_segment, segment
 from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import Array, Kind, Matrix, Vector, param
 from loopwright.blocks.signal import Signal
-from loopwright.blocks.units import to_si
+from loopwright.blocks.units import is_si, to_si
 from loopwright.blocks.values import Context
 
 
@@ -33,6 +35,7 @@ class _Curve(Block):
     file: Path | None = param("CSV file with the points, beside the diagram", default=None)
     columns: Columns | None = param("columns of the file to output; all but `along` if not given", default=None)
     along: Columns | None = param("column of the file to look up in; the first if not given", default=None)
+    convert: bool | None = param("whether to convert columns to SI by the units in their headings", default=None)
     interpolation: Literal["linear", "hold"] = param("value between points", default="linear")
 
     def _points(self, points: np.ndarray | None, values: np.ndarray | None, names: str) -> tuple[Any, Any]:
@@ -62,12 +65,24 @@ class _Curve(Block):
         columns = self.columns or [at for at in range(len(table.rows[0])) if at != along and table.has_numbers(at)]
         if not columns:
             raise DiagramError("the file needs two columns at least.", Place(table.file))
-        return points, np.column_stack([table.column(column) for column in columns])
+        return points, np.column_stack([self._column(table, table.position(column)) for column in columns])
+
+    def _position(self, table: CsvTable) -> int:
+        first = next((at for at in range(len(table.rows[0])) if table.has_numbers(at)), 0)
+        return table.position(self.along[0]) if self.along else first
 
     def _along(self, table: CsvTable) -> tuple[int, np.ndarray]:
-        first = next((at for at in range(len(table.rows[0])) if table.has_numbers(at)), 0)
-        at = table.position(self.along[0]) if self.along else first
-        return at, table.column(at)
+        return (at := self._position(table)), self._column(table, at)
+
+    def _column(self, table: CsvTable, at: int) -> Any:
+        unit = name_and_unit(table.header[at])[1] if table.header else ""
+        if unit and self.convert:
+            return to_si(table.column(at), unit, unit)
+        with contextlib.suppress(DiagramError):  # What stands in brackets need not be a unit.
+            if unit and self.convert is None and not is_si(unit):
+                message = f"'{table.header[at]}' is taken as it stands, not in SI. Set convert: true or false."
+                warnings.warn(f"{table.file}: {message}", stacklevel=1)
+        return table.column(at)
 
     def _between(self, x: Signal, index: Signal, points: Any, rows: Any, extend: bool = False) -> Any:
         if self.interpolation == "hold":
@@ -91,7 +106,7 @@ class TimeSeries(_Curve):
     """Plays recorded values, from a CSV file or from lists. The solver steps onto every point.
 
     Before the first time and after the last, the output stays level. A time given twice is a jump. In a file, times
-    are in seconds unless their heading gives a unit, as `time (ms)` does; values are taken as they stand.
+    are in seconds unless their heading gives a unit, as `time (ms)` does.
     """
 
     file: Path | None = param("CSV file with a time column, beside the diagram", default=None)
@@ -103,9 +118,9 @@ class TimeSeries(_Curve):
     def _along(self, table: CsvTable) -> tuple[int, np.ndarray]:
         headings = [name_and_unit(heading) for heading in table.header]
         named = [at for at, (name, _) in enumerate(headings) if name.casefold() in ("t", "time")]
-        at, times = (named[0], table.column(named[0])) if len(named) == 1 and not self.along else super()._along(table)
+        at = named[0] if len(named) == 1 and not self.along else self._position(table)
         unit = headings[at][1] if headings else ""
-        return at, to_si(times, unit, "s") if unit not in ("", "s") else times
+        return at, to_si(table.column(at), unit, "s") if unit not in ("", "s") else table.column(at)
 
     def equations(self, model: Model) -> Any:
         times, rows = self._points(self.times, self.values, "'times' and 'values'")

@@ -12,6 +12,21 @@ from loopwright.blocks.errors import DiagramError
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _WORD = r"(?:[^\W\d_²³]|[°%])[\w°²³⁻]*(?:(?:\^|\*\*)-?\d)?"
 _QUANTITY = re.compile(rf"((?>{_NUMBER})|\[.*\])\s*((?:1/)?{_WORD}(?:\s*[*/·. ]\s*\(?{_WORD}\)?){{0,8}})")
+_DATASHEET = {
+    r"([kmuµμ]?N)([cm]?m)s": r"(\1*\2*s)",
+    r"([kmuµμ]?N)([cm]?m|s)": r"(\1*\2)",
+    r"(k?g|A)([cm]?m)(?:2|²|\^2|\*\*2)": r"(\1*\2**2)",
+    r"([cmk]?m|s|in|ft)([23])": r"\1**\2",
+    r"(m?V)s": r"(\1*s)",
+    r"([kMm]?)Ohms?": r"\1ohm",
+    r"G|gauss": "si_gauss",
+    r"mG": "millisi_gauss",
+    r"RPM": "rpm",
+    r"revs?": "turn",
+    r"dps": "(deg/s)",
+    r"lbm": "pound",
+    r"ozf": "force_ounce",
+}
 _OPERATOR_WORDS = {"if", "else", "and", "or", "not"}
 
 
@@ -83,7 +98,7 @@ def converted(value: Any, source: str, target: str, difference: bool = False) ->
 @functools.cache
 def is_si(unit: str) -> bool:
     """Whether a number in this unit is already in SI. The usual spellings are known without loading Pint."""
-    if re.fullmatch(r"(?:(?:kg|rad|Hz|ohm|[smNAVWJKFHT1])(?:\^-?\d|\*\*-?\d|[²³])?(?:[*/· ()]+|$))+", unit):
+    if re.fullmatch(r"(?:(?:kg|rad|Hz|ohm|Nms?|[smNAVWJKFHT1])(?:\^-?\d|\*\*-?\d|[²³])?(?:[*/· ()]+|$))+", unit):
         return True
     return _unit(unit)[:2] == (1, 0)
 
@@ -92,19 +107,32 @@ def is_si(unit: str) -> bool:
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    registry.define("si_gauss = 1e-4 * tesla")
+    return registry
+
+
+def _spelt_out(text: str) -> str:
+    """Datasheets' spellings in Pint's. Left to itself it would take Nm for a count of yarn, 1000 m/kg."""
+    for short, full in _DATASHEET.items():
+        text = re.sub(rf"(?<!\w)(?:{short})(?![^\W²³])", full, text)
+    return text
 
 
 @functools.cache
 def _unit(text: str) -> Unit:
     registry = _registry()
+    if re.search(r"\b(dB|decibels?)\b", text):
+        raise DiagramError("dB could be a ratio of powers or of amplitudes. For a gain, write 10**(6/20).")
+    if re.search(r"\b(lb|oz)s?\b", text) and re.search(r"\b(in|inch|ft)\b(?!\^|\*\*|²)", text):
+        raise DiagramError(f"in '{text}', a pound or an ounce could be a force or a mass. Write lbf or ozf, or lbm.")
     try:
         if len(text) > 80 or re.search(r"(\^|\*\*)[^a-zA-Z]*(\^|\*\*|\d{3})", text):
             raise ValueError(text)
-        unit = registry.parse_units(text)
+        unit = registry.parse_units(_spelt_out(text))
         zero, one = (registry.Quantity(number, unit).to_base_units() for number in (0.0, 1.0))
         scale = registry.get_base_units(unit)[0] if zero.magnitude == 0 else one.magnitude - zero.magnitude
     except Exception:  # Pint's parser raises many unrelated types.
-        raise DiagramError(f"'{text}' is not a unit. To multiply by a parameter, write *.") from None
+        raise DiagramError(f"'{text}' is not a unit. Write * in a product, of units (N*s) or of parameters.") from None
     cycles = "hertz" in str(unit)
     return Unit(float(scale), float(zero.magnitude), str(unit.dimensionality), cycles, "radian" in str(one.units))

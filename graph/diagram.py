@@ -91,6 +91,8 @@ class Diagram:
         for name, block in blocks.items():
             if not isinstance(block, Block | Subsystem | Diagram):
                 mend = f" Write {block.__name__}(...)." if isinstance(block, type) else ""
+                if type(block).__module__.startswith(("control.", "scipy.signal")):
+                    mend = " Write loopwright.analysis.LinearModel.from_system(system).to_block()."
                 raise DiagramError(f"'{name}' is given {block!r}, which is not a block.{mend}", place)
             self._check_free(name, place)
         for name, block in blocks.items():

@@ -10,20 +10,23 @@ from loopwright.sweeps import check_sweep
 from loopwright.verification import check_checks
 
 
-def find_mistakes(diagram: Diagram, mistakes: Mistakes) -> None:
-    """Note what is wrong with the structure, the sections that name signals, the equations and each scenario."""
-    _check_one(diagram, mistakes)
+def find_mistakes(diagram: Diagram, mistakes: Mistakes, *, to_run: bool = True) -> None:
+    """Note what is wrong with the structure, the sections that name signals, the equations and each scenario.
+
+    Unless it is `to_run`, an ideal derivative of a jump is no mistake, since analysis can deal with that.
+    """
+    _check_one(diagram, mistakes, to_run)
     check_checks(diagram, mistakes)
     check_sweep(diagram, mistakes)
     for name in () if mistakes.failed else diagram.scenarios:
         with mistakes.gather():
             changed, found = diagram.scenario(name), Mistakes()
-            _check_one(changed, found)
+            _check_one(changed, found, to_run)
             with mistakes.gather(f"in scenario '{name}', "):
                 found.raise_any()
 
 
-def _check_one(diagram: Diagram, mistakes: Mistakes) -> None:
+def _check_one(diagram: Diagram, mistakes: Mistakes, to_run: bool) -> None:
     from loopwright.solvers.settings import read_settings
 
     with mistakes.gather():
@@ -42,14 +45,14 @@ def _check_one(diagram: Diagram, mistakes: Mistakes) -> None:
             with mistakes.gather("analysis, 'at': ", places_in(diagram.analysis).get("at")):
                 flat.tap(str(diagram.analysis["at"]))
         if not mistakes.failed:
-            _check_equations(flat)
+            _check_equations(flat, to_run)
 
 
-def _check_equations(flat: Flat) -> None:
+def _check_equations(flat: Flat, to_run: bool) -> None:
     from loopwright.solvers.linking import link
 
     equations = link(flat)
-    if equations.impulses:
+    if equations.impulses and to_run:
         raise DiagramError(equations.impulses)
     if equations.loops and not equations.calls:
         from loopwright.solvers.simulation import Simulation, paused

@@ -62,6 +62,10 @@ def _spared(path: Path | None) -> Path | None:
     return path.with_suffix(f".partial{path.suffix}") if path and path.is_file() else path
 
 
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 class _Summary:
     """Keeps each column's last, least and greatest value as the rows go by."""
 
@@ -82,8 +86,8 @@ class _Summary:
 
     def text(self, result: Result, reached: float) -> str:
         work = result.statistics
-        counts = [f"{work.steps:,} steps" + (f" ({work.stiff_steps:,} stiff)" if work.stiff_steps else "")]
-        counts += [f"{work.events:,} events"] * bool(work.events) + [f"{self.rows:,} rows"]
+        counts = [_counted(work.steps, "step") + (f" ({work.stiff_steps:,} stiff)" if work.stiff_steps else "")]
+        counts += [_counted(work.events, "event")] * bool(work.events) + [_counted(self.rows, "row")]
         lines = [f"{result.name}: {result.status} at t = {reached:.9g} s; {', '.join(counts)}"]
         units = [info.unit for info in result.signals.values() for _ in range(info.width)]
         shown = list(zip(result.columns, self.extremes.T[1:], units, strict=False))[:_SHOWN]

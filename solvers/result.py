@@ -78,6 +78,8 @@ class Result(Plottable, Mapping[str, np.ndarray]):
             first += info.width
         if name in self.columns:
             return self.table[:, 1 + self.columns.index(name)]
+        if name == "t" or not isinstance(name, str):
+            raise UnknownSignal(f"a result is indexed by one signal's name, not {name!r}. The times are result.t.")
         mend = suggest(name, self.signals, "recorded signals")
         raise UnknownSignal(f"'{name}' was not recorded.{mend} To record it, name it in `record`.")
 

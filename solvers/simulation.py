@@ -33,10 +33,14 @@ class Simulation:
     def __repr__(self) -> str:
         return f"<Simulation of '{self._flat.diagram.name}': {len(self._programs[0].equations.states)} states>"
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Machine code cannot be pickled or copied, so a copy is compiled afresh."""
+        return type(self), (self._flat.diagram,)
+
     def run(
         self, /, stop: Any = None, *, parameters: Mapping[str, Any] | None = None, progress: bool = True, **options: Any
     ) -> Result:
-        """Simulate. Keywords are settings (start, every, record, method, rtol, atol, step, seed) or parameters.
+        """Simulate. Keywords are settings (start, every, record, method, rtol, atol, step, seed, noise) or parameters.
 
         `parameters` takes those that cannot be keywords: a block's, as "pid.kp", or one named like a setting. A changed
         number needs no recompiling, unless it adds to the equations, as a gain that was 0 does.
@@ -88,12 +92,26 @@ def start(simulation: Simulation, parameters: Mapping[str, Any], overrides: Mapp
     return Runner(program, flat, settings, settings.stop, taps)
 
 
-def paused(simulation: Simulation, parameters: Mapping[str, Any], time: float | None = None) -> Runner:
-    """A run that has got to `time`, or just past all that happens at its start. Ask it for its `point`."""
+def paused(
+    simulation: Simulation,
+    parameters: Mapping[str, Any],
+    time: float | None = None,
+    initial: Mapping[int, float] | None = None,
+    **options: Any,
+) -> Runner:
+    """A run that has got to `time`, or just past all that happens at its start. Ask it for its `point`.
+
+    `initial` gives states, memories and delayed signals other initial values, by node. Keywords are settings.
+    """
     flat, program = tuned(simulation, parameters)
-    settings, _ = read_settings(flat, {"record": (), "every": None, "stop": time})
-    if time is not None and time > settings.start and program.equations.impulses:
-        raise DiagramError(program.equations.impulses)
+    equations = program.equations
+    settings, _ = read_settings(flat, {"record": (), "every": None, "stop": time, **options})
+    if time is not None and time > settings.start and equations.impulses:
+        raise DiagramError(equations.impulses)
     runner = Runner(program, flat, settings, settings.start if settings.stop is None else settings.stop, {})
-    runner.finish(sink=lambda rows: None)
+    histories = {channel.node: channel.initial for channel in equations.channels}
+    for node, value in (initial or {}).items():
+        if (slot := histories.get(node, equations.graph.slots[node])) != equations.zero:
+            runner.space.memory[slot] = value
+    runner.finish(sink=lambda rows: None, progress=time is not None)
     return runner

@@ -23,6 +23,10 @@ def mistakes(tmp_path, monkeypatch):
 
 
 ONE_MISTAKE = [
+    ("blocks:\n  c: {type: constant, value: 6 dB}", 2, "10**(6/20)"),
+    ("blocks:\n  c: {type: constant, value: 1 oz*in}", 2, "a force or a mass"),
+    ("blocks:\n  c: {type: noise, std: 1, Ts: 1}", 2, "Did you mean 'period'?"),
+    ("blocks: {s: step}\nsimulation:\n  method: ode45", 3, "Did you mean 'dopri5'?"),
     ("inputs: [u]\noutputs: {y: a.u}\nblocks: {a: abs}\nwires: [u -> a]", 2, "'a.u' is an input"),
     ("blocks: {s: step}\nlayout:\n  abuve: [s]", 3, "Did you mean 'above'?"),
     ("blocks:\n  s: {type: step}\n  lim: {type: saturaton}\nwires: [s -> lim]", 3, "Did you mean 'saturation'?"),

@@ -1,5 +1,7 @@
 """A saved diagram is the same diagram, with its formulas kept."""
 
+import pickle
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -80,3 +82,12 @@ def test_python_code_is_refused_and_the_old_file_kept(tmp_path):
     with pytest.raises(lw.DiagramError, match=r"block 'f' .* cannot be saved"):
         lw.Diagram().add(f=PythonFunction(lambda t: t)).save(path)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
+
+
+def test_diagrams_simulations_results_and_errors_can_be_pickled():
+    diagram = lw.load("lsat_roll")
+    result = diagram.simulate(20)
+    copies = pickle.loads(pickle.dumps((diagram, diagram.compile(), result, lw.DiagramError("wrong"))))
+    for again in (copies[0].simulate(20), copies[1].run(20), copies[2]):
+        assert np.array_equal(again.table, result.table)
+    assert str(copies[3]) == "wrong"

@@ -104,6 +104,13 @@ def test_a_doubtful_csv_file_is_refused_at_its_line(tmp_path, text, message):
         played(tmp_path / "a.csv", text)
 
 
+def test_a_heading_in_degrees_is_converted_on_request_and_never_passed_over_in_silence(tmp_path):
+    text = "t,angle (deg)\n0,0\n1,180\n"
+    assert played(tmp_path / "a.csv", text, convert=True)[-1] == pytest.approx(3.14159265359)
+    with pytest.warns(UserWarning, match="not in SI"):
+        assert played(tmp_path / "a.csv", text)[-1] == 180
+
+
 def test_columns_are_found_by_name_whatever_their_case(tmp_path):
     assert played(tmp_path / "a.csv", "t,a,Vitesse é [m/s]\n0,9,1\n1,9,2\n", columns="vitesse é") == [1, 1.5, 2]
 
