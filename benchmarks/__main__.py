@@ -46,7 +46,10 @@ def machine() -> str:
     for package in ("numpy", "scipy", "llvmlite", "pathsim", "bdsim", "control", "casadi"):
         with contextlib.suppress(metadata.PackageNotFoundError):
             versions.append(f"{package} {metadata.version(package)}")
-    return f"Measured on {os.cpu_count()} cores ({processor}) under {platform.system()}: {', '.join(versions)}."
+    return (
+        f"Measured on {os.cpu_count()} cores ({processor}) under {platform.system()}: {', '.join(versions)}. The load"
+        f" average was {os.getloadavg()[1]:.1f}; above the number of cores, wall times mean little."
+    )
 
 
 def main() -> None:
@@ -55,7 +58,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(known)}; all by default")
     parser.add_argument("--quick", action="store_true", help="shorter runs, to see that everything works")
     parser.add_argument("--no-peers", action="store_true", help="leave out the block-diagram peers, which are slow")
-    parser.add_argument("--update", type=Path, metavar="PAGE.md", help=f"rewrite a page from '{HEADING}' on")
+    parser.add_argument("--update", type=Path, metavar="PAGE.md", help=f"replace a page from '{HEADING}' on")
     options = parser.parse_args()
     if unknown := set(options.names) - set(known):
         parser.error(f"there is no benchmark {', '.join(sorted(unknown))}; choose from {', '.join(known)}")

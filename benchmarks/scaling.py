@@ -54,14 +54,14 @@ def scaling(quick: bool) -> Iterator[Finding]:
 def streaming(quick: bool) -> Iterator[Finding]:
     found = {steps: _footprint("stream", steps) for steps in (10**6, 10**7 if quick else 10**8)}
     rows = [
-        [f"{steps:,}", duration(each.seconds), figure(each.seconds / steps * 1e9), megabytes(each.peak)]
+        [f"{steps:,}", duration(each.seconds), figure(each.seconds / steps * 1e9), megabytes(each.peak - each.before)]
         for steps, each in found.items()
     ]
     (few, short), (many, long) = found.items()
     yield Finding(
         "Streaming",
         "`loopwright run tiny.yaml --method rk4 --step 0.001 --every 0.1 --out rows.csv`, with a row in 100 steps.",
-        ["Steps", "Time", "Nanoseconds a step", "Peak memory of the process"],
+        ["Steps", "Time", "Nanoseconds a step", "Rise in peak memory"],
         rows,
-        [Target(f"Streaming {many:,} steps: times the memory of {few:,}", long.peak / short.peak, 1.2)],
+        [Target(f"Streaming {many:,} steps: megabytes more than {few:,}", max(long.peak - short.peak, 0) / 1e6, 10)],
     )
