@@ -10,8 +10,9 @@ from typing import NamedTuple
 import networkx as nx
 
 from loopwright.graph.drawing.faces import Outline
+from loopwright.graph.drawing.hints import Hints
 from loopwright.graph.drawing.network import Link, Network, output_name, terminal
-from loopwright.graph.drawing.spine import Path, centrality, longest_paths
+from loopwright.graph.drawing.spine import Path, centrality, is_command, longest_paths, spines
 
 _ANCHORED = 1000
 _LONGEST_LINE = 18
@@ -30,18 +31,22 @@ class Chain(NamedTuple):
     """The wire by which a forward path that is too long for one line comes round to this part of it."""
     line: int = 0
     """Which part of the forward path it hangs on."""
+    ends_forward_path: bool = False
 
 
-def with_outflow(network: Network, spine: Path) -> tuple[Network, Path]:
-    """The network with an arrow leaving the end of its forward path, as a textbook has, unless it has outputs."""
-    has_outputs = any(node.face.outline is Outline.TERMINAL and node.inputs for node in network.nodes.values())
-    if not spine or has_outputs or not (last := network.nodes[spine[-1]]).outputs:
-        return network, spine
-    used = {link.outlet for link in network.links if link.source == last.name}
-    port = next((port for port in last.outputs if port not in used), next(iter(last.outputs)))
-    end = terminal(output_name(last.name), "", True)
-    links = [*network.links, Link(last.name, port, end.name, "u")]
-    return dataclasses.replace(network, nodes={**network.nodes, end.name: end}, links=links), (*spine, end.name)
+def with_outflows(network: Network, chains: list[Chain]) -> tuple[Network, list[Chain]]:
+    """With an arrow leaving the end of each forward path, as a textbook has, unless the network has outputs."""
+    if any(node.face.outline is Outline.TERMINAL and node.inputs for node in network.nodes.values()):
+        return network, chains
+    nodes, links, chains = dict(network.nodes), list(network.links), list(chains)
+    for at, chain in enumerate(chains):
+        if chain.ends_forward_path and (last := nodes[chain.nodes[-1]]).outputs:
+            used = {link.outlet for link in links if link.source == last.name}
+            port = next((port for port in last.outputs if port not in used), next(iter(last.outputs)))
+            end = nodes[output_name(last.name)] = terminal(output_name(last.name), "", True)
+            links.append(Link(last.name, port, end.name, "u"))
+            chains[at] = chain._replace(nodes=(*chain.nodes, end.name), links=(*chain.links, links[-1]))
+    return dataclasses.replace(network, nodes=nodes, links=links), chains
 
 
 def split(network: Network, spine: Path) -> list[Chain]:
@@ -54,24 +59,34 @@ def split(network: Network, spine: Path) -> list[Chain]:
         Chain(spine[start:end], along[start : end - 1], fold=along[start - 1] if start else None, line=line)
         for line, (start, end) in enumerate(pairwise([0, *_folds(graph, spine), len(spine)]))
     ]
+    chains[-1] = chains[-1]._replace(ends_forward_path=bool(spine))
     placed = {name: at for at, chain in enumerate(chains) for name in chain.nodes}
     rest = graph.copy()
     rest.remove_nodes_from(spine)
     while rest:
         for group in list(nx.weakly_connected_components(rest)):
-            path = _best_run(network, graph, rest, [name for name in rest if name in group], placed, spine)
-            entries = [link for link in links if link.target == path[0] and link.source in placed]
-            exits = [link for link in links if link.source == path[-1] and link.target in placed]
-            entry = max(entries, key=lambda link: _lateness(chains, placed, link.source), default=None)
-            way_out = min(exits, key=lambda link: _lateness(chains, placed, link.target), default=None)
-            lines = [chains[placed[name]].line for name in (entry and entry.source, way_out and way_out.target) if name]
-            way_out = way_out if len(set(lines)) == 1 else None
-            placed |= dict.fromkeys(path, len(chains))
-            chains.append(
-                Chain(path, tuple(best[pair] for pair in pairwise(path)), entry, way_out, line=lines[0] if lines else 0)
-            )
+            names = [name for name in rest if name in group]
+            channel = _channel(network, graph, names, placed)
+            path = channel or _best_run(network, graph, rest, names, placed, spine)
+            chain = Chain(path, tuple(best[pair] for pair in pairwise(path)), ends_forward_path=bool(channel))
+            chains.append(chain if channel else _tied(chain, links, chains, placed))
+            placed |= dict.fromkeys(path, len(chains) - 1)
             rest.remove_nodes_from(path)
     return chains
+
+
+def _tied(chain: Chain, links: list[Link], chains: list[Chain], placed: dict[str, int]) -> Chain:
+    """With the wires by which it leaves and rejoins the chains that have been placed."""
+
+    def lateness(name: str) -> tuple[int, int]:
+        return placed[name], chains[placed[name]].nodes.index(name)
+
+    entries = [link for link in links if link.target == chain.nodes[0] and link.source in placed]
+    exits = [link for link in links if link.source == chain.nodes[-1] and link.target in placed]
+    entry = max(entries, key=lambda link: lateness(link.source), default=None)
+    way_out = min(exits, key=lambda link: lateness(link.target), default=None)
+    lines = [chains[placed[name]].line for name in (entry and entry.source, way_out and way_out.target) if name]
+    return chain._replace(entry=entry, exit=way_out if len(set(lines)) == 1 else None, line=lines[0] if lines else 0)
 
 
 def _folds(graph: nx.DiGraph, spine: Path) -> list[int]:
@@ -94,8 +109,15 @@ def _folds(graph: nx.DiGraph, spine: Path) -> list[int]:
     return folds[1:]
 
 
-def _lateness(chains: list[Chain], placed: dict[str, int], name: str) -> tuple[int, int]:
-    return placed[name], chains[placed[name]].nodes.index(name)
+def _channel(network: Network, graph: nx.DiGraph, group: list[str], placed: dict[str, int]) -> Path:
+    """The forward path of a loop that stands alone or has its own command, as each channel of a coupled plant has."""
+    loops = {name for each in nx.strongly_connected_components(graph.subgraph(group)) if len(each) > 1 for name in each}
+    is_tied = {name: any(other in placed for other in nx.all_neighbors(graph, name)) for name in group}
+    own = {name: network.nodes[name] for name in group if name in loops or not is_tied[name]}
+    if not loops or (any(is_tied.values()) and not any(is_command(network, name) for name in own)):
+        return ()
+    links = [link for link in network.links if link.source in own and link.target in own]
+    return next(iter(spines(Network(own, links, Hints(), network.recorded))))
 
 
 def _best_run(
@@ -107,7 +129,13 @@ def _best_run(
     def worth(link: Link) -> float:
         # Blocks that the user wants on different sides cannot share a line.
         sides = [(name in network.hints.above) - (name in network.hints.below) for name in (link.source, link.target)]
-        return -3 * _ANCHORED if sides[0] * sides[1] < 0 else 1 + centrality(network, link)
+        return -3 * _ANCHORED if sides[0] * sides[1] < 0 else 1 + centrality(network, link) - 3 * cuts_in(link)
+
+    def cuts_in(link: Link) -> bool:
+        """Whether it joins a sum from the side, where another run would go through by the first input."""
+        node = network.nodes[link.target]
+        firsts = (name for name, edge in rest.pred[link.target].items() if edge["link"].inlet == node.inputs[0])
+        return bool(node.face.signs) and any(name != link.source and network.nodes[name].inputs for name in firsts)
 
     starts = {name: hangs(graph.pred[name]) for name in group}
     ordered = sorted(group, key=lambda name: (-starts[name], rest.in_degree(name)))
@@ -115,11 +143,12 @@ def _best_run(
     firsts = [name for name in ordered[:_MOST_STARTS] if starts[name] == starts[ordered[0]]]
     found = [longest_paths(rest, {name: starts[name] for name in (first, *ordered)}, worth) for first in firsts]
     runs = (paths[name] for paths in found for name in group)
-    return max(runs, key=lambda run: run[0] + hangs(graph.succ[run[1][-1]]) + _returns(graph, run[1], spine))[1]
+    index = {name: at for at, name in enumerate(spine)}
+    return max(runs, key=lambda run: run[0] + hangs(graph.succ[run[1][-1]]) + _returns(graph, run[1], index))[1]
 
 
-def _returns(graph: nx.DiGraph, run: Path, spine: Path) -> float:
+def _returns(graph: nx.DiGraph, run: Path, spine: dict[str, int]) -> float:
     """A merit for leading back along the spine, rather than to the very block that the run starts from."""
-    entries = [at for at, name in enumerate(spine) if name in graph.pred[run[0]]]
-    exits = [at for at, name in enumerate(spine) if name in graph.succ[run[-1]]]
-    return 1.5 * bool(entries and exits and exits[0] < entries[-1])
+    entries = [spine[name] for name in graph.pred[run[0]] if name in spine]
+    exits = [spine[name] for name in graph.succ[run[-1]] if name in spine]
+    return 1.5 * bool(entries and exits and min(exits) < max(entries))

@@ -6,16 +6,22 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
+import networkx as nx
+
 from loopwright.graph.drawing.chains import Chain
 from loopwright.graph.drawing.choices import Choices
 from loopwright.graph.drawing.faces import Outline
-from loopwright.graph.drawing.marks import GRID, grid_down, grid_up
+from loopwright.graph.drawing.marks import GRID, Box, grid_down, grid_up
 from loopwright.graph.drawing.network import Link, Network, Node
 from loopwright.graph.drawing.spacing import Spacing
 from loopwright.graph.drawing.spine import disturbs
 from loopwright.graph.drawing.symbols import Facing, Pose, Symbol
 
 Drawer = Callable[[Node, Pose], Symbol]
+
+_MOST_ABREAST = 4
+_SHELF = 130
+"""About the height of a row of islands, times the ratio of a page's width to its height."""
 
 
 class Columns:
@@ -28,6 +34,8 @@ class Columns:
         self.x: dict[str, int] = {}
         self.dropped: set[str] = set()
         """The sources that stand straight over the block, or over or under the sum, that they feed."""
+        self.shelf: Counter[str] = Counter()
+        """Which row of islands each block is in. That of the forward path is 0."""
         self._symbols: dict[str, Symbol] = {}
         self._spacing = Spacing()
         self._inline = {link for chain in chains for link in chain.links}
@@ -44,6 +52,9 @@ class Columns:
             self._settle(chain)
         if framed:
             self._pin_terminals()
+        else:
+            self._reach_out()
+            self._shelve_islands()
 
     def _direct(self, chain: Chain) -> None:
         way = self._way(chain)
@@ -51,7 +62,9 @@ class Columns:
             node, self.way[name] = self.network.nodes[name], way
             top = self._tops.get(name)
             inputs = tuple(port for port in node.inputs if port != top)
-            self.poses[name] = Pose(Facing((way, 0)), inputs, tuple(node.outputs), top=top, large=self._is_large(node))
+            self.poses[name] = Pose(
+                Facing((way, 0)), inputs, tuple(node.outputs), top=top, abreast=self._abreast(node, chain)
+            )
             self._symbols[name] = self._draw(node, self.poses[name])
         if chain.nodes[0] in self.dropped:
             return
@@ -66,10 +79,19 @@ class Columns:
                 if link.source != link.target and is_along != self._choices.toggled("order", link, 1):
                     self._order(link, chain)
 
-    def _is_large(self, node: Node) -> bool:
-        if node.face.outline is not Outline.CIRCLE or node.face.art.marks or len(node.inputs) < 3:
-            return False
-        return len(node.inputs) > 3 or self._choices.toggled("large", node.name, 4)
+    def _abreast(self, node: Node, chain: Chain) -> int:
+        count = len(node.inputs)
+        if node.face.outline is not Outline.CIRCLE or node.face.art.marks or count < 3:
+            return 1
+        # Each loop that closes here from further along its line needs a place beneath.
+        later = chain.nodes[chain.nodes.index(node.name) :]
+        starts = [
+            each.entry.source for each in self.chains if each.entry and each.exit and each.exit.target == node.name
+        ]
+        starts += [link.source for link in self.network.links if link.target == node.name]
+        return max(count // 2, min(sum(name in later for name in starts), _MOST_ABREAST)) + self._choices.toggled(
+            "large", node.name, 4
+        )
 
     def _way(self, chain: Chain) -> int:
         anchors = [*([chain.entry.source] if chain.entry else []), *([chain.exit.target] if chain.exit else [])]
@@ -95,6 +117,9 @@ class Columns:
         is_plain = not source.inputs and len(source.outputs) == self._readers[source.name] == 1
         is_circle, is_box = target.face.outline is Outline.CIRCLE, target.names_inputs and len(target.inputs) > 1
         has_room = is_box and not (target.inside or target.keeps_order or target.picks or target.name in self._tops)
+        # A circle has room for one source over it and one under it.
+        feeds = [self.network.nodes[each.source] for each in self.network.links if each.target == target.name]
+        is_circle &= sum(not node.inputs for node in feeds) <= 3
         fits = is_circle or (has_room and disturbs(self.network, link) and source.name not in self.network.hints.below)
         if is_free and is_plain and fits and not self._choices.toggled("beside", source.name, 4 if is_circle else 8):
             self.dropped.add(source.name)
@@ -110,7 +135,7 @@ class Columns:
         if way < 0:
             leaving, entering = source.footprint.left, target.footprint.right
         if len(pins) > 1 and link not in self._inline and self.way[link.source] == way:
-            gap = grid_up(way * (leaving - pins[1].x)) + GRID * (1 + self._choices.slack)
+            gap = grid_up(max(way * (leaving - pin.x) for pin in pins[1:])) + GRID * (1 + self._choices.slack)
         elif self.way[link.target] != self.way[link.source]:
             gap = way * (source.outlets[link.outlet].x - pins[0].x)
         else:
@@ -159,10 +184,36 @@ class Columns:
         anchor = chain.entry.source if chain.entry else chain.exit.target if chain.exit else self.chains[0].nodes[0]
         return self.x[anchor]
 
+    def _reach_out(self) -> None:
+        """Draw the last arrow out beyond the blocks that return, so that their wires can branch from it."""
+        for chain in self.chains:
+            if chain.ends_forward_path and chain.links and self._is_edge(end := chain.nodes[-1]):
+                readers = [link.target for link in self.network.links if link.source == chain.nodes[-2]]
+                edges = [self._footprint(name).right for name in readers if self.way[name] < 0]
+                self.x[end] = max([self.x[end] + GRID, *(grid_up(edge) + 3 * GRID for edge in edges)])
+
+    def _shelve_islands(self) -> None:
+        """Set parts that no wire joins to the rest side by side in rows, which would else be one tall column."""
+        islands = list(nx.weakly_connected_components(self.network.graph()))
+        islands.sort(key=lambda names: self.chains[0].nodes[0] not in names)
+        main, *boxes = (Box.around(map(self._footprint, names)).grown(GRID) for names in islands)
+        page = max([main.width, math.sqrt(_SHELF * sum(box.width for box in boxes)), *(box.width for box in boxes)])
+        used, shelf = 0.0, 0
+        for names, box in zip(islands[1:], boxes, strict=True):
+            used = used if used + box.width <= page else 0
+            shelf += not used
+            self.shelf.update(dict.fromkeys(names, shelf))
+            shift = grid_up(main.left + used - box.left) if used else grid_down(main.left - box.left)
+            self.x |= {name: self.x[name] + shift for name in names}
+            used = box.right + shift - main.left
+
+    def _footprint(self, name: str) -> Box:
+        return self._symbols[name].footprint.moved(self.x[name], 0)
+
     def _pin_terminals(self) -> None:
-        boxes = [symbol.footprint.moved(self.x[name], 0) for name, symbol in self._symbols.items()]
+        boxes = list(map(self._footprint, self.x))
         left, right = grid_down(min(box.left for box in boxes)), grid_up(max(box.right for box in boxes))
-        inner = [self._symbols[name].footprint.moved(self.x[name], 0) for name in self.x if not self._is_edge(name)]
+        inner = [self._footprint(name) for name in self.x if not self._is_edge(name)]
         for name in filter(self._is_edge, self.x):
             reach = self._symbols[name].footprint.width + (2 + self._choices.slack) * GRID
             if self.network.nodes[name].outputs:

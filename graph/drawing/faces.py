@@ -5,15 +5,15 @@ from __future__ import annotations
 import ast
 import enum
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from loopwright import blocks
-from loopwright.blocks.block import Block
-from loopwright.graph.drawing import mathematics, typeset
+from loopwright.blocks.block import Block, declared
+from loopwright.graph.drawing import algebra, mathematics, typeset
 from loopwright.graph.drawing.icons import icon
 from loopwright.graph.drawing.marks import GREY, Art
 from loopwright.graph.drawing.mathematics import equation, polynomial, symbol, terms, tree_of, value
@@ -26,8 +26,10 @@ _WIDEST = 230
 _WIDEST_IN_TRIANGLE = 95
 _WIDEST_SETTING = 110
 _MOST_LINES = 4
-_MOST_ON_CIRCLE = 5
+_MOST_ON_CIRCLE = 9
+_HIGHEST_ORDER = 18
 _SMALL_WORDS = {"and", "of", "to", "with"}
+_LETTER_IN_DESCRIPTION = re.compile(r", ([^\W\d])(?::|$)")
 _ACRONYM = re.compile(r"[b-df-hj-np-tv-xz0-9]+|pid?|ode|imu|[fi]ir|adc")
 
 
@@ -98,38 +100,51 @@ def _function(name: str, arguments: str) -> Art:
     return row(symbol(name), typeset.space(1.5), typeset.bracketed(text(arguments, italic=True), SIZE))
 
 
-def _ratio(num: Any, den: Any, variable: str) -> Art:
-    above, below = (_side(each, variable) for each in (num, den))
+def _keyed(art: Art, meanings: Written) -> Art:
+    """With a key beneath it, which says what its letters stand for."""
+    return column([art, *(equation(symbol(name, SMALL), each, SMALL, False) for name, each in meanings.items())], 4)
+
+
+def _ratio(block: blocks.Filter, sides: Iterable[Any]) -> Art:
+    above, below = (polynomial(side, _variable(block)) for side in sides)
     is_one = [getattr(mark, "text", "") for mark in below.marks] == ["1"]
     return above if is_one else fraction(above, below)
 
 
-def _side(written: Any, variable: str) -> Art:
-    tree = tree_of(written)
-    return polynomial(tree.elts if isinstance(tree, ast.List) else [tree], variable)
+def _variable(block: blocks.Filter) -> str:
+    return "z" if _in_z(block) else "s"
+
+
+@face.register
+def _transfer_function(block: blocks.TransferFunction, written: Written) -> Face:
+    numbers = [block.num.tolist(), block.den.tolist()]
+    trees = (tree_of(written["num"]), tree_of(written["den"]))
+    given = [tree.elts if isinstance(tree, ast.List) else [tree] for tree in trees]
+    # One name may stand for a whole list, which then has to be shown in numbers.
+    own = [a if len(a) == len(b) else b for a, b in zip(given, numbers, strict=True)]
+    forms = (own, numbers) if max(map(len, numbers)) <= _HIGHEST_ORDER + 1 else ()
+    general = fraction(_function("N", _variable(block)), _function("D", _variable(block)))
+    too_long = _noted(general, f"order {len(block.den) - 1}")
+    return Face(Outline.BOX, _first_fit((_ratio(block, form) for form in forms), too_long))
 
 
 @face.register
 def _filter(block: blocks.Filter, written: Written) -> Face:
-    variable = "z" if _in_z(block) else "s"
-    try:
-        numeric = [np.atleast_1d(np.asarray(each, float)).tolist() for each in block.polynomials()]
-    except (ValueError, ArithmeticError):
-        return Face(Outline.BOX, heading(block.type_name))
-    forms = [numeric]
-    if isinstance(block, blocks.TransferFunction):
-        given = (tree_of(written["num"]), tree_of(written["den"]))
-        # One name may stand for a whole list, which then has to be shown in numbers.
-        forms.insert(
-            0, [a if isinstance(a, ast.List) or len(b) == 1 else b for a, b in zip(given, numeric, strict=True)]
-        )
-    elif isinstance(block, blocks.Derivative):
-        forms.insert(0, [[1, 0], [written["tf"] if block.tf else 0, 1]])
-    too_long = _noted(fraction(_function("N", variable), _function("D", variable)), f"order {len(numeric[1]) - 1}")
-    if not isinstance(block, blocks.TransferFunction):
-        too_long = _titled(block, written).art
-    short = (form for form in forms if max(map(len, numeric)) < 20)
-    return Face(Outline.BOX, _first_fit((_ratio(num, den, variable) for num, den in short), too_long))
+    titled = _titled(block, written)
+    art = _first_fit(_fractions(block, written), titled.art)
+    return titled if art is titled.art else Face(Outline.BOX, art)
+
+
+def _fractions(block: blocks.Filter, written: Written) -> Iterator[Art]:
+    """In the user's symbols; then, being shorter, with the block's own letters for the user's words; then in numbers."""
+    trees = {name: tree_of(each) for name, each in written.items() if name not in declared(blocks.Filter)}
+    own = {name: tree for name, tree in trees.items() if any(isinstance(each, ast.Name) for each in ast.walk(tree))}
+    found = {name: _LETTER_IN_DESCRIPTION.search(declared(type(block))[name].description) for name in own}
+    letters = {name: match[1] for name, match in found.items() if match and mathematics.has_words(own[name])}
+    for symbols, key in ((own, {}), (own | letters, {letters[name]: own[name] for name in letters}), ({}, {})):
+        sides = algebra.coefficients(block, symbols)
+        if sides and max(map(len, sides)) <= _HIGHEST_ORDER + 1:
+            yield _keyed(_ratio(block, sides), key)
 
 
 @face.register
@@ -176,9 +191,9 @@ def _gain(block: blocks.Gain, written: Written) -> Face:
 @face.register
 def _sum(block: blocks.Sum, written: Written) -> Face:
     signs = block.signs.replace("-", "−")
-    return (
-        Face(Outline.CIRCLE, signs=signs) if len(signs) <= _MOST_ON_CIRCLE else Face(Outline.BOX, text("Σ", 16), signs)
-    )
+    if len(signs) > _MOST_ON_CIRCLE:
+        return Face(Outline.BOX, text("Σ", 16), signs)
+    return Face(Outline.CIRCLE, signs=signs)
 
 
 @face.register
@@ -204,9 +219,14 @@ def _delay(block: blocks.Delay, written: Written) -> Face:
     time = tree_of(written["time"])
     if isinstance(time, ast.Constant) and isinstance(time.value, str):
         time = tree_of(block.time)
-    powers = (ast.UnaryOp(ast.USub(), mathematics.times(each, ast.Name("s"))) for each in (time, tree_of(block.time)))
-    choices = (typeset.raised(symbol("e", 13), value(power, SMALL, False), 13) for power in powers)
-    return Face(Outline.BOX, _first_fit(choices, text("delay"), _WIDEST / 2))
+    return Face(Outline.BOX, _first_fit(map(_exponential, (time, tree_of(block.time))), text("delay"), _WIDEST / 2))
+
+
+def _exponential(time: ast.expr) -> Art:
+    """A word would run into the s, so a letter stands for it."""
+    key = {"T_d": time} if mathematics.has_words(time) else {}
+    power = ast.UnaryOp(ast.USub(), mathematics.times(ast.Name("T_d") if key else time, ast.Name("s")))
+    return _keyed(typeset.raised(symbol("e", 13), value(power, SMALL, False), 13), key)
 
 
 @face.register

@@ -42,7 +42,7 @@ class Layout:
         wires = 500 * wiring.clashes + 12 * wiring.crossings + 2.5 * wiring.bends + 3.5 * wiring.wanderings
         wires += 0.07 * wiring.length
         steps = (step for net in wiring.nets.values() for path in net.paths for step in pairwise(path))
-        wires += 0.25 * sum(to[0] < at[0] and at[1] < 0 for at, to in steps)  # Feedback belongs beneath.
+        wires += 1.0 * sum(to[0] < at[0] and at[1] < 0 for at, to in steps)  # Feedback belongs beneath.
         return wires + (0.25 * bounds.width + 0.35 * bounds.height) / GRID + self.choices.penalty
 
 
@@ -56,8 +56,8 @@ class Planner:
         doubts = spines(network)
         self._penalties = [(18 + 7 * doubt) * bool(at) for at, doubt in enumerate(doubts.values())]
         for spine in doubts:
-            whole, path = (network, spine) if framed else chains.with_outflow(network, spine)
-            self._plans.append((whole, chains.split(whole, path)))
+            runs = chains.split(network, spine)
+            self._plans.append((network, runs) if framed else chains.with_outflows(network, runs))
 
     def best(self) -> Layout:
         if not self._plans[0][0].nodes:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import math
+import re
 import unicodedata
 from collections.abc import Sequence
 from numbers import Real
@@ -30,10 +31,12 @@ _SIGNS |= {ast.Lt: "<", ast.LtE: "≤", ast.Gt: ">", ast.GtE: "≥", ast.Eq: "="
 _CHOICE, _LOGIC, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
 _SUPERSCRIPTS = {"transpose": "T", "inv": "−1"}
 _LONGEST_LIST = 6
+_SUBSCRIPTED = re.compile(r"(?![Aa][nst]|[Ii][fnst]|[Oo][fknr]|[gnt]o|up|d)[A-Za-z][a-z]|K[A-Z]|[kK](ii|ff|fb|aw)")
+"""Names such as `kp` and `wn`, which stand for a letter with a subscript, unlike short words and `dt`."""
 
 
 def symbol(name: str, size: float = SIZE) -> Art:
-    """A name in italics: `tau_f` is τ with the subscript f, while `wheel_limit` stays as it is."""
+    """A name in italics: `tau_f` is τ with the subscript f and `kp` is k with p, while `wheel_limit` stays as it is."""
     head, tail = _letter_and_subscript(name)
     if len(head) != 1:
         return text(name.removesuffix(_KEYWORD_MARK), size, italic=True)
@@ -45,6 +48,8 @@ def _letter_and_subscript(name: str) -> tuple[str, str]:
     head, _, tail = name.removesuffix(_KEYWORD_MARK).partition("_")
     if not tail and (letter := head.rstrip("0123456789")) != head:
         head, tail = letter, head.removeprefix(letter)
+    if not tail and head not in _GREEK and _SUBSCRIPTED.fullmatch(head):
+        head, tail = head[0], head[1:]
     return _GREEK.get(head, head), tail
 
 
@@ -76,17 +81,22 @@ def polynomial(coefficients: Sequence[Any], variable: str) -> Art:
 
 def terms(pairs: Sequence[tuple[Any, ast.expr]], stacked: bool = True) -> Art:
     """A sum of coefficients times factors, without the zeros and the ones."""
-    total: ast.expr | None = None
-    for written, factor in pairs:
-        negative, coefficient = _unsigned(tree_of(written))
-        if _is(coefficient, 0):
-            continue
-        term = times(coefficient, factor)
-        if total is None:
-            total = ast.UnaryOp(ast.USub(), term) if negative else term
-        else:
-            total = ast.BinOp(total, ast.Sub() if negative else ast.Add(), term)
-    return _Setter(SIZE, stacked).set(total or ast.Constant(0))
+    signed = [(*_unsigned(tree_of(written)), factor) for written, factor in pairs]
+    products = [(negative, times(each, factor)) for negative, each, factor in signed if not _is(each, 0)]
+    return _Setter(SIZE, stacked).set(total([ast.UnaryOp(ast.USub(), b) if a else b for a, b in products]))
+
+
+def total(summands: Sequence[ast.expr]) -> ast.expr:
+    """A sum in which what is negative is subtracted."""
+    result = summands[0] if summands else ast.Constant(0)
+    for negative, summand in map(_unsigned, summands[1:]):
+        result = ast.BinOp(result, ast.Sub() if negative else ast.Add(), summand)
+    return result
+
+
+def has_words(tree: ast.expr) -> bool:
+    """Whether a formula has names that are not set as one letter."""
+    return any(map(_is_word, ast.walk(tree)))
 
 
 def times(left: ast.expr, right: ast.expr) -> ast.expr:
@@ -165,7 +175,7 @@ def _factor(tree: ast.expr, end: int) -> ast.expr:
     return tree
 
 
-def _is_word(tree: ast.expr) -> bool:
+def _is_word(tree: ast.AST) -> bool:
     return isinstance(tree, ast.Name) and len(_letter_and_subscript(tree.id)[0]) != 1
 
 

@@ -174,14 +174,11 @@ class Survey:
             port, node.names_outputs = _probe_name(member.inside, whole), True
             node.outputs[port] = self._width(source.path, source.port)
             tapped[name].append(whole)
-        elif port not in member.outputs:
-            # An output of the diagram is what goes into a block: it gets a port of that name.
-            node.outputs[port], node.names_outputs = self._width(source.path, port), True
         return name, port
 
     def _width(self, path: str, port: str) -> int:
         part = self.flat.parts.get(path)
-        return 1 if part is None else len(part.tape.outputs.get(port, ())) or part.widths.get(port, 1)
+        return 1 if part is None else len(part.tape.outputs.get(port, ())) or 1
 
     def _rates(self, path: str) -> Iterator[Rate]:
         """The clocks at which a block samples or draws noise. Those that only time a pulse are not sample rates."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -20,11 +20,14 @@ from loopwright.graph.drawing.symbols import Pin, sign_at
 Cell = tuple[int, int]
 """A point of the grid, as its x and y in the picture."""
 
-_BEND, _CROSSING, _CLASH = 4.0, 14.0, 2000.0
+_BEND, _CROSSING, _CLASH = 4.0, 14.0, 1e5
 _NEAR_BLOCK, _NEAR_WIRE = 0.9, 0.45
 _ALONG_NET = 0.75
 _CLEARANCE = 3.5
 _MARGIN = 5 * GRID
+_NEARBY = 8 * GRID
+_MOST_POINTS = 10_000
+"""A window with more points than this is searched on its likely lines first."""
 _LEVEL, _UPRIGHT = 0, 1
 
 
@@ -72,6 +75,21 @@ def _lattice(rows: int, columns: int) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return neighbours.ravel(), np.arange(0, 3 * index.size + 1, 3, dtype=np.int32), turning
 
 
+def _likely_lines(prices: np.ndarray, places: np.ndarray, landmarks: Sequence[int]) -> np.ndarray:
+    """Which lines a long wire may want: those near a landmark, and clear ones that run beside an obstacle."""
+    is_clear = prices.max(axis=1) < _CLASH
+    is_beside = np.convolve(~is_clear, np.ones(5), "same") > 0
+    return (is_clear & is_beside) | (np.abs(places[:, None] - landmarks).min(axis=1) <= _NEARBY)
+
+
+def _merged(prices: np.ndarray, places: np.ndarray, kept: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """With each stretch of lines that are not kept as one, which a wire along `axis` can only go straight over."""
+    starts = np.flatnonzero(kept | np.append(True, kept[:-1]))
+    merged = np.add.reduceat(prices, starts, axis=2 - axis)
+    np.moveaxis(merged[1 - axis], 1 - axis, 0)[~kept[starts]] += 9 * _CLASH
+    return merged, places[starts]
+
+
 def _between(start: Cell, end: Cell) -> list[Cell]:
     """The points of a straight run, with both its ends."""
     (x, y), across, down = start, end[0] - start[0], end[1] - start[1]
@@ -86,7 +104,7 @@ def _branch_points(net: Net) -> dict[Cell, float]:
         for at, (before, cell, after) in enumerate(zip(path, path[1:], path[2:], strict=False), 1):
             distance[cell] = distance.get(path[0], 0) + at
             is_corner = before[0] != after[0] and before[1] != after[1]
-            prices[cell] = _ALONG_NET * distance[cell] - _BEND * is_corner + 2 * _NEAR_BLOCK * (after == path[-1])
+            prices[cell] = _ALONG_NET * distance[cell] - _BEND * is_corner + 3 * _BEND * (after == path[-1])
     # Two branches that leave together need only one dot.
     return prices | {path[0]: prices[path[0]] - _BEND / 2 for path in net.paths[1:] if path[0] in prices}
 
@@ -156,7 +174,7 @@ class _Router:
                 self.blocked[self._within(label.box.moved(each.x, each.y).grown(_CLEARANCE - 1))] = True
             if each.node.face.signs and len(pins := each.inlets(each.node.inputs[0])) > 1:
                 for pin in pins:
-                    self.blocked[self._within(sign_at(pin, "+", each.pose.large).box.grown(1))] = True
+                    self.blocked[self._within(sign_at(pin, "+", each.pose).box.grown(1))] = True
         self.cost += _NEAR_BLOCK * near
 
     def _reserve_tips(self, links: Sequence[Link]) -> None:
@@ -194,39 +212,51 @@ class _Router:
         return None
 
     def _cheapest(self, link: Link, net: Net, pins: list[Pin], number: int) -> tuple[Pin, list[Cell]]:
-        """Search from the target's pins back to any point of the net, within a window that widens on need."""
-        reach = Box.of([net.start.tip, *(pin.tip for pin in pins)])
-        if guide := self.guides.get(link):
-            reach = Box.around([reach, reach._replace(top=guide.y, bottom=guide.y)])
-        for margin in (8 * GRID, 2 * GRID * max(self.blocked.shape)):
-            window = self._within(reach.grown(margin))
-            price, pin, cells = self._search(self._prices(link, number, window), window, net, pins)
+        """Search from the target's pins back to any point of the net, ever more widely until nothing is in the way."""
+        for prices, xs, ys in self._windows(link, [net.start.tip, *(pin.tip for pin in pins)], number):
+            price, pin, cells = self._search(prices, xs.tolist(), ys.tolist(), net, pins)
             if price < _CLASH:
                 break
-        self.wiring.clashes += price >= _CLASH
+        else:
+            self.wiring.clashes += 1
         return pin, cells
 
-    def _prices(self, link: Link, number: int, window: tuple[slice, slice]) -> np.ndarray:
+    def _windows(self, link: Link, ends: list[Cell], number: int) -> Iterator[tuple[np.ndarray, ...]]:
+        """The prices of a part of the grid, with the x of each of its columns and the y of each row."""
+        if guide := self.guides.get(link):
+            ends = [*ends, (ends[0][0], guide.y)]
+        for margin in (_NEARBY, 2 * GRID * max(self.blocked.shape)):
+            window = self._within(Box.of(ends).grown(margin))
+            rows, columns = (np.arange(size)[part] for size, part in zip(self.blocked.shape, window, strict=True))
+            xs, ys = self.left + GRID * columns, self.top + GRID * rows
+            prices = self._prices(link, number, window, ys)
+            if len(xs) * len(ys) > _MOST_POINTS:
+                across, down = zip(*ends, strict=True)
+                fewer, few_xs = _merged(prices, xs, _likely_lines(prices[_UPRIGHT].T, xs, across), _LEVEL)
+                fewer, few_ys = _merged(fewer, ys, _likely_lines(prices[_LEVEL], ys, down), _UPRIGHT)
+                yield fewer, few_xs, few_ys
+            yield prices, xs, ys
+
+    def _prices(self, link: Link, number: int, window: tuple[slice, slice], heights: np.ndarray) -> np.ndarray:
         owner = self.owner[:, window[0], window[1]]
         foreign = (owner != 0) & (owner != number)
         prices = self.cost[:, window[0], window[1]] + _CLASH * (foreign + 3 * self.blocked[window])
         prices += _CROSSING * foreign[::-1]
         if guide := self.guides.get(link):
-            heights = self.top + GRID * (window[0].start + np.arange(prices.shape[1]))
             ends = self.placed[link.source].outlet(link.outlet).y, self.placed[link.target].inlets(link.inlet)[0].y
             wrong_side = guide.side * heights < min(guide.side * y for y in ends)
             prices[_LEVEL] += (0.6 * (heights != guide.y) + wrong_side)[:, None]
         return prices
 
     def _search(
-        self, prices: np.ndarray, window: tuple[slice, slice], net: Net, pins: list[Pin]
+        self, prices: np.ndarray, xs: list[int], ys: list[int], net: Net, pins: list[Pin]
     ) -> tuple[float, Pin, list[Cell]]:
         _, rows, columns = prices.shape
-        left, top = self.left + GRID * window[1].start, self.top + GRID * window[0].start
+        row_at, column_at = ({place: at for at, place in enumerate(places)} for places in (ys, xs))
 
         def state(axis: int, cell: Cell) -> int:
-            row, column = (cell[1] - top) // GRID, (cell[0] - left) // GRID
-            return (axis * rows + row) * columns + column if 0 <= row < rows and 0 <= column < columns else -1
+            is_within = cell[1] in row_at and cell[0] in column_at
+            return (axis * rows + row_at[cell[1]]) * columns + column_at[cell[0]] if is_within else -1
 
         neighbours, offsets, turning = _lattice(rows, columns)
         flat = prices.ravel()
@@ -241,9 +271,10 @@ class _Router:
         price, cells = distance[at] + (0 if usable else _CLASH), []
         while at >= 0:
             row, column = divmod(int(at) % (rows * columns), columns)
-            cells.append((left + GRID * column, top + GRID * row))
+            cells.append((xs[column], ys[row]))
             origin, at = at, previous[at]
-        return price, origins[origin], list(dict.fromkeys(cells))
+        steps = (cell for step in pairwise(cells) for cell in _between(*step))
+        return price, origins[origin], list(dict.fromkeys([cells[0], *steps]))
 
     def _occupy(self, cells: list[Cell], number: int) -> None:
         for a, b in pairwise(cells):

@@ -75,12 +75,16 @@ class Rows:
 
     def placement(self) -> Placement:
         spacing, profiles = Spacing(), {lane: self._profile(lane) for lane in self._lanes}
+        shelves = {
+            lane: self._columns.shelf[lane.nodes[0] if lane.nodes else lane.ties[0].source] for lane in self._lanes
+        }
         for upper, lower in itertools.combinations(self._rank, 2):
             air = (25 if min(upper.way, lower.way) < 0 else 15) + GRID * self._choices.slack
+            is_apart = shelves[upper] != shelves[lower]
             gaps = [
                 max(a.bottom - b.top + air, 2 * GRID)
                 for a, b in itertools.product(profiles[upper], profiles[lower])
-                if a.left < b.right and b.left < a.right
+                if is_apart or (a.left < b.right and b.left < a.right)
             ]
             if gaps:
                 spacing.keep(upper, lower, grid_up(max(gaps)))
@@ -141,9 +145,8 @@ class Rows:
             lane.side = self._usual_side(lane, parent)
             is_feedback = lane.way < 0 and lane.side == BELOW and parent.parent is None
             is_fold = any(chain.fold in lane.ties for chain in self._columns.chains) or not lane.ties
-            if not is_fold and self._choices.toggled(
-                "side", key, 16 if is_feedback else 9 if self._brings_disturbance(lane) else 1
-            ):
+            penalty = 9 if self._brings_disturbance(lane) else 1
+            if not (is_feedback or is_fold) and self._choices.toggled("side", key, penalty):
                 lane.side = -lane.side
         lane.parent = parent
         parent.children.append(lane)
@@ -171,7 +174,7 @@ class Rows:
         return BELOW if lane.way < 0 else ABOVE
 
     def _brings_disturbance(self, lane: _Lane) -> bool:
-        if not lane.nodes or self._network.nodes[lane.nodes[0]].inputs:
+        if not lane.nodes or not lane.ties or self._network.nodes[lane.nodes[0]].inputs:
             return False
         is_free = not self._network.nodes[lane.ties[0].target].keeps_order
         return is_free and disturbs(self._network, (*lane.links, *lane.ties)[0])

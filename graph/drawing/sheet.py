@@ -139,7 +139,7 @@ def _signs(placed: Placed, ends: dict[str, Pin]) -> Iterator[Art | Mark]:
             ends[port] = pin = next(pin for pin in placed.inlets(port) if pin not in ends.values())
             yield from arrow([(pin.x + 14 * pin.dx, pin.y + 14 * pin.dy), pin[:2]], weight_of(1), RED)
         if node.face.outline is Outline.CIRCLE and signs:
-            yield sign_at(ends[port], signs[port], placed.pose.large)
+            yield sign_at(ends[port], signs[port], placed.pose)
 
 
 def _loose_ends(placed: Placed, ports: list[str]) -> Iterator[Mark]:

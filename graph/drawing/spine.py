@@ -16,8 +16,9 @@ from loopwright.graph.drawing.network import Link, Network, Node
 
 Path = tuple[str, ...]
 
-_COMMAND = re.compile(r"command|cmd|\bref|set ?point|target|demand|desired|\br\b")
-_DISTURBANCE = re.compile(r"nois|disturb|random|bias|drift|external|environ|gust|\bload\b|\b[dnvw]\b")
+_COMMAND = re.compile(r"command|cmd|\bref|set ?point|target|demand|desired|\br ?\d*\b")
+_DISTURBANCE = re.compile(r"nois|disturb|random|bias|drift|external|environ|gust|\bload\b|\b[dn] ?\d*\b")
+_NOISE = re.compile(r"nois|random|bias|drift|\bn ?\d*\b")
 _PLANT = re.compile(r"plant|body|craft|process|dynamics|vehicle|satellite|\bg\b")
 _SENSOR = re.compile(r"sens|gyro|tach|encod|track|meas|observ|estim|kalman|feedback|resolver|\bh\b|hat\b")
 _CONTROLLER = re.compile(r"control|compens|regulat|\bp[id]{1,2}\b|\blq|\blaw\b|\blead\b")
@@ -79,6 +80,10 @@ def disturbs(network: Network, link: Link) -> bool:
     return _is(_DISTURBANCE, network.nodes[link.source]) or bool(_DISTURBANCE.search(link.inlet.replace("_", " ")))
 
 
+def is_command(network: Network, name: str) -> bool:
+    return not network.nodes[name].inputs and _is(_COMMAND, network.nodes[name])
+
+
 def _is(kind: re.Pattern[str], node: Node) -> bool:
     return bool(kind.search(f"{node.name} {node.type_name}".lower().replace("_", " ")))
 
@@ -104,7 +109,8 @@ class _Chooser:
         return sorted(sources, key=self._head_merit, reverse=True)[: 2 * _MOST_CANDIDATES] or list(self.graph)[:1]
 
     def path_from(self, head: str) -> Path:
-        paths = longest_paths(self.graph, {head: 0}, self._worth)
+        returning = [edge[:2] for edge in self.graph.edges(data="link") if self._is_compared(edge[2])]
+        paths = longest_paths(nx.restricted_view(self.graph, [], returning), {head: 0}, self._worth)
         return max((self._trimmed(path) for _, path in paths.values()), key=self.merit)
 
     def round_the_plant(self) -> Path:
@@ -126,6 +132,8 @@ class _Chooser:
         dynamics = (
             any(self.nodes[name].states for name in path) + self._any(_PLANT, path) + 1.5 * self._any(_CONTROLLER, path)
         )
+        # Of two channels that are coupled, the command's own is the one that comes back to it.
+        ends += 0.1 * any(self.graph.has_edge(path[-1], name) for name in path[:-1])
         return ends + 3 * dynamics + sum(self._worth(self.graph[a][b]["link"]) for a, b in pairwise(path))
 
     def _worth(self, link: Link) -> float:
@@ -163,17 +171,23 @@ class _Chooser:
         after = path.index(dynamic[0]) + 1 if dynamic else len(path)
         plants = [at + 1 for at, name in enumerate(path) if _is(_PLANT, self.nodes[name])]
         if plants and path[plants[-1] - 1] in self.loop:
-            # Within the loop, only plain dynamics such as an integrator can carry the plant on.
-            beyond = (
-                at for at in range(plants[-1], len(path)) if path[at] in self.loop and not self._is_plain(path[at])
-            )
-            path = path[: next(beyond, len(path))]
+            # Within the loop, only plain dynamics such as an integrator can carry the plant on, unless it is fed back.
+            is_output = self.graph.has_edge(path[plants[-1] - 1], next(name for name in path if name in self.loop))
+            inner = (at for at in range(plants[-1], len(path)) if path[at] in self.loop)
+            path = path[: next((at for at in inner if is_output or not self._is_plain(path[at])), len(path))]
         for at in range(min([after, *plants]), len(path)):
             node = self.nodes[path[at]]
             returns = _is(_SENSOR, node) or (plants and at >= plants[-1] and _is(_CONTROLLER, node))
             if path[at] in self.loop and returns and not self._any(_PLANT, path[at:]):
                 return self._to_last_dynamics(path[:at])
         return self._to_last_dynamics(path) if path[-1] in self.loop else path
+
+    def _is_compared(self, link: Link) -> bool:
+        """Whether a wire is subtracted from a command, and so is feedback, if only of another channel."""
+        target = self.nodes[link.target]
+        sign = dict(zip(target.inputs, target.face.signs, strict=False)).get(link.inlet)
+        is_commanded = any(is_command(self.network, name) for name in self.graph.pred[link.target])
+        return sign == "−" and is_commanded and link.source in self.loop
 
     def _to_last_dynamics(self, path: Path) -> Path:
         for matters in (self._is_output, lambda name: self.nodes[name].face.outline is not Outline.TRIANGLE):
@@ -189,7 +203,15 @@ class _Chooser:
     def _is_output(self, name: str) -> bool:
         node = self.nodes[name]
         is_watched = name in self.network.recorded and not _is(_SENSOR, node)
-        return not _is(_CONTROLLER, node) and (node.states > 0 or _is(_PLANT, node) or is_watched)
+        matters = node.states > 0 or _is(_PLANT, node) or is_watched or self._adds_to_output(name)
+        return matters and not _is(_CONTROLLER, node)
+
+    def _adds_to_output(self, name: str) -> bool:
+        """Whether it is the sum at which a disturbance, or a coupling, joins the plant's output. Noise is not one."""
+        node, feeds = self.nodes[name], list(self.graph.pred[name])
+        outside = [each for feed in feeds if feed not in self.loop for each in (feed, *nx.ancestors(self.graph, feed))]
+        is_joined = bool(outside) or all(self.nodes[feed].states for feed in feeds)
+        return set(node.face.signs) == {"+"} and is_joined and not (self._any(_NOISE, outside) or _is(_SENSOR, node))
 
     def _any(self, kind: re.Pattern[str], names: Iterable[str]) -> bool:
         return any(_is(kind, self.nodes[name]) for name in names)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -45,8 +46,8 @@ class Pose(NamedTuple):
     """An input and an output that are to be level, so that a line runs straight through the block."""
     top: str | None = None
     """An input that comes in from above, and so is not among `inputs`."""
-    large: bool = False
-    """A circle is to have room for two arrows on one side."""
+    abreast: int = 1
+    """How many arrows a circle has room for at its top, and at its bottom."""
 
 
 class Pin(NamedTuple):
@@ -143,9 +144,9 @@ def edge_symbol(node: Node, facing: Facing) -> Symbol:
     return Symbol(Art(), Box(0, 0, 0, 0), dict.fromkeys(node.inputs, (pin,)), dict.fromkeys(node.outputs, pin), [name])
 
 
-def sign_at(pin: Pin, sign: str, large: bool) -> Art:
+def sign_at(pin: Pin, sign: str, pose: Pose) -> Art:
     """The sign of the arrow that ends at a pin of a circle: beside the arrow, or at its head within a large circle."""
-    if large:
+    if pose.abreast > 1:
         depth = 7 + pin.inset
         return text(sign, SIZE - 1).at(pin.x - depth * pin.dx, pin.y - depth * pin.dy)
     x, y = (pin.x + 7 * pin.dx, pin.y - 9) if pin.dx else (pin.x - 9 * pin.dy, pin.y + 7.5 * pin.dy)
@@ -161,10 +162,10 @@ def _width_mark(pin: Pin, width: int) -> Art:
 
 
 def _circle(node: Node, pose: Pose, palette: Palette) -> Symbol:
-    way, radius = pose.facing.value[0], 2 * GRID if pose.large else GRID
+    way, radius = pose.facing.value[0], GRID * pose.abreast
     art = Art.of(Circle(radius, 0, radius, weight=_OUTLINE), node.face.art.at(radius, 0))
-    offsets, inset = ((-GRID, GRID), (2 - 3**0.5) * GRID) if pose.large else ((0,), 0)
-    sides = [Pin(radius + way * x, dy * radius, 0, dy, inset=inset) for dy in (1, -1) for x in offsets]
+    insets = {x: radius - math.sqrt(radius**2 - x**2) for x in range(GRID - radius, radius, 2 * GRID)}
+    sides = [Pin(radius + way * x, dy * radius, 0, dy, inset=inset) for dy in (1, -1) for x, inset in insets.items()]
     pins = (Pin(radius - way * radius, 0, -way, 0), *sides)
     outlet = Pin(radius + way * radius, 0, way, 0)
     clear = 19 if max(node.outputs.values()) > 1 else 3
