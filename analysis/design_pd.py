@@ -26,7 +26,7 @@ _NUDGE = 1.01
 
 
 class StepLimits(NamedTuple):
-    """The most that a step response may take or overshoot. `inf` is no limit."""
+    """The most that a step response may take, or overshoot in per cent. `inf` is no limit."""
 
     settling_time: float = math.inf
     overshoot: float = math.inf
@@ -36,7 +36,8 @@ class StepLimits(NamedTuple):
     def least_damping(self) -> float:
         if self.overshoot in (0, math.inf):
             return float(self.overshoot == 0)
-        return -math.log(self.overshoot) / math.hypot(math.pi, math.log(self.overshoot))
+        decay = -math.log(self.overshoot / 100)
+        return decay / math.hypot(math.pi, decay)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +66,7 @@ class PdDesign(Printed):
         lines = [f"kp {self.kp:.6g}, kd {self.kd:.6g}, poles {roots_text(self.poles)}", str(self.response)]
         for name in self.missed:
             most = getattr(self.limits, name)
-            limit = f"{100 * most:g} %" if name == "overshoot" else f"{most:g} s"
+            limit = f"{most:g} %" if name == "overshoot" else f"{most:g} s"
             lines.append(f"The {name.replace('_', ' ')} is over its limit of {limit}; exact=True would meet it.")
         return "\n".join(lines)
 
@@ -94,7 +95,7 @@ def pd_from_limits(
     stiffness: float = 0.0,
     exact: bool = False,
 ) -> PdDesign:
-    """The slowest poles that the rules allow for a settling time (to 1 %), an overshoot (a fraction) and a rise time.
+    """The slowest poles that the rules allow for a settling time (to 1 %), an overshoot (in %) and a rise time.
 
     With no limit on overshoot the damping ratio is 1/√2. The rules ignore the controller's zero, so the real loop
     overshoots more. With `exact`, damping and speed are then raised until the measured response meets every limit.
@@ -102,8 +103,9 @@ def pd_from_limits(
     limits, plant = StepLimits(settling_time, overshoot, rise_time), _Plant(inertia, damping, stiffness)
     if not (settling_time > 0 and rise_time > 0 and min(settling_time, rise_time) < math.inf):
         raise DiagramError("give a 'settling_time' or a 'rise_time' above 0, to set the speed of the loop")
-    if not (0 <= overshoot < 1 or overshoot == math.inf):
-        raise DiagramError(f"'overshoot' is a fraction from 0 up to 1, such as 0.05 for 5 %, not {overshoot:g}")
+    # A value below 1 is far more likely a fraction than a limit that a PD zero could meet.
+    if not (1 <= overshoot < 100 or overshoot in (0, math.inf)):
+        raise DiagramError(f"'overshoot' is in per cent, such as 5 for 5 %: 0, or from 1 up to 100, not {overshoot:g}")
     zeta = limits.least_damping or math.sqrt(0.5)
     omega = max(SETTLING_RULE / (zeta * settling_time), RISE_RULE / rise_time)
     for _ in range(1000):

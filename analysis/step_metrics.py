@@ -23,7 +23,7 @@ _LATEST_SETTLING = 0.9
 class StepMetrics(Printed):
     """What a step response did. Times count from the step, and are `inf` for what never happened.
 
-    `overshoot` and `undershoot` are fractions of the change from `initial` to `final`.
+    `overshoot` and `undershoot` are in per cent of the change from `initial` to `final`.
     `steady_error` is the target less the last sample, or None where no target was given.
     """
 
@@ -44,8 +44,8 @@ class StepMetrics(Printed):
         rows = {
             "rise time": _seconds(self.rise_time),
             f"settling time ({100 * self.band:g} %)": _seconds(self.settling_time),
-            "overshoot": f"{100 * self.overshoot:.4g} %",
-            "undershoot": f"{100 * self.undershoot:.4g} %",
+            "overshoot": f"{self.overshoot:.4g} %",
+            "undershoot": f"{self.undershoot:.4g} %",
             "peak": f"{self.peak:.6g} at {self.peak_time:.4g} s",
             "final value": f"{self.final:.6g}",
         }
@@ -92,8 +92,8 @@ def step_metrics(
     return StepMetrics(
         rise_time=risen - _first_reaching(times, progress, rise[0]) if math.isfinite(risen) else math.inf,
         settling_time=_settling_time(times, progress - 1, band),
-        overshoot=max(0.0, float(progress[top]) - 1),
-        undershoot=max(0.0, -float(progress.min())),
+        overshoot=100 * max(0.0, float(progress[top]) - 1),
+        undershoot=100 * max(0.0, -float(progress.min())),
         peak=float(values[top]),
         peak_time=float(times[top]),
         initial=initial,

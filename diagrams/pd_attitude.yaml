@@ -8,9 +8,9 @@ parameters:
   b: {value: 0, unit: 1/s, description: "damping of the plant 1/(s² + b·s + c)"}
   c: {value: 0, unit: 1/s^2, description: stiffness of the plant}
   settling_time: {value: 20, unit: s, description: wanted time to settle within 1 %, assumed: true}
-  overshoot: {value: 0.1, description: wanted overshoot, assumed: true}
+  overshoot: {value: 10, description: wanted overshoot in per cent, assumed: true}
   sigma: {value: -4.6 / settling_time, unit: 1/s, description: real part of the poles}
-  omega_d: {value: pi * sigma / log(overshoot), unit: rad/s, description: imaginary part of the poles}
+  omega_d: {value: pi * sigma / log(overshoot / 100), unit: rad/s, description: imaginary part of the poles}
   K: {value: sigma**2 + omega_d**2 - c, unit: 1/s^2, description: "p₁·p₂ - c"}
   T_D: {value: -(2 * sigma + b) / K, unit: s, description: "-(p₁ + p₂ + b)/K"}
   step_size: {value: 1 deg, unit: rad, description: size of the step command}
@@ -68,7 +68,7 @@ checks:
   - name: "poles alone: overshoot"
     scenario: released
     measure: {quantity: overshoot, signal: craft.angle, target: 0}
-    expect: 100 * overshoot
+    expect: overshoot
     tolerance: 0.01
     printed: 10 % by the rule
   - name: "poles alone: settling time"
@@ -77,6 +77,7 @@ checks:
     expect: 16.00
     tolerance: 0.01
     printed: 20 s by the rule
+    reason: The rule is for the envelope of the swing, which the response itself is within.
   - name: "poles alone: rise time"
     scenario: released
     measure: {quantity: rise_time, signal: craft.angle, target: 0}

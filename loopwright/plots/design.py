@@ -27,7 +27,7 @@ def _draw_step(axes: Axes, step: StepMetrics) -> None:
     axes.plot(step.t, step.y, label=f"rise time {step.rise_time:.3g} s")
     axes.axhspan(step.final - margin, step.final + margin, color="C2", alpha=0.2, linewidth=0)
     if step.overshoot:
-        axes.plot(step.peak_time, step.peak, "C3o", ms=5, label=f"overshoot {100 * step.overshoot:.3g} %")
+        axes.plot(step.peak_time, step.peak, "C3o", ms=5, label=f"overshoot {step.overshoot:.3g} %")
     if 0 < step.settling_time < math.inf:
         label = f"within {100 * step.band:g} % after {step.settling_time:.3g} s"
         axes.axvline(step.settling_time, color="C2", linestyle="--", label=label)

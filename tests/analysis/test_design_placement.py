@@ -44,13 +44,13 @@ def test_pd_places_both_poles_and_measures_the_real_response(poles):
     loop = control.feedback(control.tf([design.kd, design.kp], [5, 1, 2]))
     assert np.poly(loop.poles()) == pytest.approx(np.poly(poles))
     theirs = control.step_info(loop, np.linspace(0, 10, 10001), SettlingTimeThreshold=0.01)
-    assert 100 * design.response.overshoot == pytest.approx(theirs["Overshoot"], abs=0.01)
+    assert design.response.overshoot == pytest.approx(theirs["Overshoot"], abs=0.01)
     assert design.response.settling_time == pytest.approx(theirs["SettlingTime"], abs=0.002)
     assert design.response.rise_time == pytest.approx(theirs["RiseTime"], abs=0.002)
 
 
 def test_the_rules_put_the_poles_on_their_limits_and_own_up_to_the_zero():
-    design = pd_from_limits(settling_time=10, overshoot=0.05, inertia=900)
+    design = pd_from_limits(settling_time=10, overshoot=5, inertia=900)
     pole = design.poles[1]
     assert pole.real == pytest.approx(-0.46)
     assert np.exp(np.pi * pole.real / pole.imag) == pytest.approx(0.05)
@@ -58,11 +58,11 @@ def test_the_rules_put_the_poles_on_their_limits_and_own_up_to_the_zero():
 
 
 def test_an_exact_design_meets_every_limit():
-    response = pd_from_limits(settling_time=10, overshoot=0.05, rise_time=2, exact=True).response
-    assert 0.048 < response.overshoot <= 0.05
+    response = pd_from_limits(settling_time=10, overshoot=5, rise_time=2, exact=True).response
+    assert 4.8 < response.overshoot <= 5
     assert response.settling_time <= 10 and response.rise_time <= 2
 
 
-def test_an_overshoot_in_percent_is_refused():
-    with pytest.raises(DiagramError, match=r"0\.05 for 5 %"):
-        pd_from_limits(settling_time=10, overshoot=5)
+def test_an_overshoot_given_as_a_fraction_is_refused():
+    with pytest.raises(DiagramError, match="in per cent"):
+        pd_from_limits(settling_time=10, overshoot=0.05)

@@ -24,15 +24,15 @@ def test_a_lag_rises_in_ln_9_and_settles_in_ln_50_time_constants():
 
 def test_a_late_downward_step_has_the_textbook_overshoot_and_peak_time():
     metrics = step_metrics(T, 5 - 3 * second_order(np.maximum(T - 4, 0), 0.5), start=4)
-    assert metrics.overshoot == pytest.approx(math.exp(-math.pi / math.sqrt(3)), rel=1e-5)
+    assert metrics.overshoot == pytest.approx(100 * math.exp(-math.pi / math.sqrt(3)), rel=1e-5)
     assert metrics.peak_time == pytest.approx(math.pi / math.sqrt(0.75), abs=0.005)
-    assert metrics.peak == pytest.approx(2 - 3 * metrics.overshoot)
+    assert metrics.peak == pytest.approx(2 - 3 * metrics.overshoot / 100)
     assert "16.3 %" in str(metrics)
 
 
 def test_a_right_half_plane_zero_undershoots():
     metrics = step_metrics(T, 1 - np.exp(-T) * (1 + 2 * T))
-    assert metrics.undershoot == pytest.approx(2 * math.exp(-0.5) - 1)
+    assert metrics.undershoot == pytest.approx(100 * (2 * math.exp(-0.5) - 1))
 
 
 def test_a_lasting_oscillation_never_settles():
