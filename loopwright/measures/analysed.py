@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from loopwright.blocks.errors import AnalysisError, DiagramError, suggest
+from loopwright.blocks.errors import AnalysisError, DiagramError
 from loopwright.measures.case import Case
 from loopwright.measures.quantity import OF_SIGNAL
 from loopwright.measures.quantity import declare as quantity
@@ -215,13 +215,12 @@ def noise_rms(
 
 
 def _from_sources(shares: dict[str, float], sources: Sequence[str]) -> list[float]:
-    def belongs(name: str, source: str) -> bool:
-        return name == source or name.startswith((f"{source}.", f"{source}["))
+    return [rms for name, rms in shares.items() if not sources or any(is_within(name, each) for each in sources)]
 
-    for source in sources:
-        if not any(belongs(name, source) for name in shares):
-            raise DiagramError(f"'{source}' is no source of noise.{suggest(source, shares, 'sources')}")
-    return [rms for name, rms in shares.items() if not sources or any(belongs(name, each) for each in sources)]
+
+def is_within(path: str, block: str) -> bool:
+    """Whether a path is that of the block, or of something inside it."""
+    return f"{path}.".startswith(f"{block}.")
 
 
 @quantity()

@@ -19,20 +19,29 @@ OF_SIGNAL = "{}"
 
 
 class Quantity(NamedTuple):
-    """`options` says of each option whether it is required. A quantity that is `simulated` records its signals."""
+    """`options` says of each option whether it is required. A quantity that is `simulated` records its signals.
+
+    One that is `scalar` has no meaning for a vector signal.
+    """
 
     name: str
     measure: Callable[[Case, Mapping[str, Any]], Any]
     unit: str
     options: dict[str, bool]
     simulated: bool
+    scalar: bool
 
 
 QUANTITIES: dict[str, Quantity] = {}
 
 
 def declare(
-    unit: str = "", *, of: Callable[..., Any] | None = None, name: str = "", simulated: bool = False
+    unit: str = "",
+    *,
+    of: Callable[..., Any] | None = None,
+    name: str = "",
+    simulated: bool = False,
+    scalar: bool = False,
 ) -> Callable[[Function], Function]:
     """Declare a quantity, by default under the function's name. The argument `from_` is the option `from`.
 
@@ -46,7 +55,7 @@ def declare(
             return function(of(case, **_given(options, shared)) if of else case, **_given(options, own))
 
         known_as = name or function.__name__
-        QUANTITIES[known_as] = Quantity(known_as, measure, unit, shared | own, simulated)
+        QUANTITIES[known_as] = Quantity(known_as, measure, unit, shared | own, simulated, scalar)
         return function
 
     return register

@@ -140,6 +140,7 @@ def _quantity_measure(spec: Mapping[str, Any], setup: Setup, parts: Mapping[str,
             OPTIONS[key].convert(written, Context())
         except DiagramError:
             formulas[key] = written
+    _check_widths(quantity, options, setup.flat)
     if quantity.simulated:
         _check_window(options, setup)
         setup.signals.update(dict.fromkeys(picked(options, ("signal", "minus")).values()))
@@ -172,16 +173,38 @@ def _check_option(key: str, value: Any, flat: Flat) -> None:
         flat.parameter(value)
     elif key == "block" and value not in (paths := [member.path for member in flat.root.walk()]):
         raise DiagramError(f"there is no block '{value}'.{suggest(value, paths, 'blocks')}")
+    elif key == "source":
+        _check_noise_sources(value, flat)
     elif key == "between" and not (len(value) == 2 and value[0] < value[1]):
         raise DiagramError("it must be a rising range, as in [0, 1].")
 
 
+def _check_noise_sources(sources: Collection[str], flat: Flat) -> None:
+    noisy = [path for path, part in flat.parts.items() if any(entry[0] == "noise" for entry in part.tape.entries)]
+    for source in sources:
+        if not any(analysed.is_within(path, source) for path in noisy):
+            raise DiagramError(f"'{source}' is no source of noise.{suggest(source, noisy, 'sources')}")
+
+
+def _check_widths(quantity: Quantity, options: Mapping[str, Any], flat: Flat) -> None:
+    measured = picked(options, ("signal", "minus"))
+    widths = {len(flat.tap(signal).elements) for signal in measured.values()}
+    if len(widths - {1}) > 1:
+        raise DiagramError(f"unequal widths: 'signal' and 'minus' have {min(widths)} and {max(widths)} elements.")
+    single = picked(options, ("at", "input", "output"))
+    if quantity.scalar and not options.get("norm"):
+        single |= measured
+    for key, signal in single.items():
+        if len(elements := flat.tap(signal).elements) > 1:
+            norm = ", or add norm: true" if key in measured and "norm" in quantity.options else ""
+            raise DiagramError(
+                f"'{signal}' is a vector, and '{quantity.name}' is of one signal. "
+                f"Name one element, as in '{signal.partition('[')[0]}[{elements[0]}]'{norm}."
+            )
+
+
 def _check_window(options: Mapping[str, Any], setup: Setup) -> None:
     run = read_settings(setup.flat, {**setup.settings, "record": ()})[0]
-    if "minus" in options:
-        widths = {len(setup.flat.tap(options[key]).elements) for key in ("signal", "minus")}
-        if len(widths - {1}) > 1:
-            raise DiagramError(f"unequal widths: 'signal' and 'minus' have {min(widths)} and {max(widths)} elements.")
     if "time" in options:
         if options["time"] < run.start:
             raise DiagramError(f"'time' must not come before the start of the run, {run.start:g} s.")

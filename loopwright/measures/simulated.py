@@ -10,6 +10,7 @@ import numpy as np
 
 from loopwright.blocks import Step
 from loopwright.blocks.errors import AnalysisError
+from loopwright.measures.analysed import is_within
 from loopwright.measures.case import Case
 from loopwright.measures.quantity import OF_SIGNAL, declare
 from loopwright.measures.trace import Trace, trace, values
@@ -94,12 +95,12 @@ def square_integral(window: Trace) -> Any:
     return window.integral(window.y**2)
 
 
-@quantity("s", of=trace)
+@quantity("s", of=trace, scalar=True)
 def crossing_time(window: Trace, level: float = 0.0, direction: str = "either", index: int = 0) -> float:
     return _picked(window.crossings(level, direction).tolist(), index, f"crossings of {level:g}")
 
 
-@quantity("s", of=trace)
+@quantity("s", of=trace, scalar=True)
 def period(window: Trace) -> Any:
     times = window.crossings((window.y.max() + window.y.min()) / 2, "rising")
     if len(times) < 2:
@@ -136,24 +137,24 @@ def _step(
     return step_metrics(after.t, after.scalar, initial=float(before), final=target, band=band)
 
 
-@quantity("s", of=_step)
+@quantity("s", of=_step, scalar=True)
 def rise_time(step: StepMetrics) -> float:
     return step.rise_time
 
 
-@quantity("s", of=_step)
+@quantity("s", of=_step, scalar=True)
 def settling_time(step: StepMetrics) -> float:
     return step.settling_time
 
 
-@quantity("%", of=_step)
+@quantity("%", of=_step, scalar=True)
 def overshoot(step: StepMetrics) -> float:
-    return 100 * step.overshoot
+    return step.overshoot
 
 
-@quantity("%", of=_step)
+@quantity("%", of=_step, scalar=True)
 def undershoot(step: StepMetrics) -> float:
-    return 100 * step.undershoot
+    return step.undershoot
 
 
 @quantity(OF_SIGNAL)
@@ -171,7 +172,7 @@ def _events(
         each.time
         for each in result.events
         if from_ <= each.time <= to and event in each.description
-        if block is None or f"{each.block}.".startswith(f"{block}.")
+        if block is None or is_within(each.block, block)
     ]
 
 
