@@ -22,13 +22,15 @@ Floats = NDArray[np.float64]
 class DescribingFunction(Printed):
     """N(A), the first harmonic of the output over an input A·sin ωt. Call it with amplitudes.
 
-    Up to the amplitude `onset` the gain is `small_gain`; above it, `formula` gives it.
+    Up to the amplitude `onset` the gain is `small_gain`; above it, `formula` gives it. In a loop that gives the
+    input a mean, `bias` is that mean for each amplitude.
     """
 
     name: str
     onset: float
     small_gain: float
     formula: Callable[[Floats], NDArray[Any]]
+    bias: Callable[[float], float] | None = None
 
     def __call__(self, amplitude: ArrayLike) -> NDArray[np.complex128]:
         amplitudes = np.asarray(amplitude, dtype=float)

@@ -24,7 +24,7 @@ _MOST_SHOWN = 8
 
 
 class LimitCycle(NamedTuple):
-    """An oscillation of `amplitude` at the input of the nonlinearity, at `frequency` in rad/s.
+    """An oscillation of `amplitude` about `mean` at the input of the nonlinearity, at `frequency` in rad/s.
 
     A `stable` one draws nearby amplitudes in; an unstable one is the threshold between dying away and growing.
     `harmonic` is |L(3jω)/L(jω)|: the smaller it is, the better the loop filters and the better the prediction.
@@ -34,6 +34,7 @@ class LimitCycle(NamedTuple):
     frequency: float
     stable: bool
     harmonic: float
+    mean: float = 0.0
 
     @property
     def period(self) -> float:
@@ -41,8 +42,9 @@ class LimitCycle(NamedTuple):
 
     def __str__(self) -> str:
         doubt = "; rough, since the loop passes its harmonics" if self.harmonic > _DOUBTFUL_HARMONIC else ""
+        about = f" about {self.mean:.5g}" if abs(self.mean) > 1e-9 * self.amplitude else ""
         return (
-            f"{'stable' if self.stable else 'unstable'} limit cycle: amplitude {self.amplitude:.5g} "
+            f"{'stable' if self.stable else 'unstable'} limit cycle: amplitude {self.amplitude:.5g}{about} "
             f"at {self.frequency:.5g} rad/s (period {self.period:.5g} s){doubt}"
         )
 
@@ -93,7 +95,7 @@ def amplitude_grid(nonlinearity: DescribingFunction) -> Floats:
     """Amplitudes from just above the onset, where the gain changes fastest, to where it has stopped changing."""
     if nonlinearity.onset:
         return nonlinearity.onset * (1 + np.geomspace(1e-9, 1e9, 1801))
-    return np.geomspace(1e-12, 1e12, 241) * abs(nonlinearity(1.0))
+    return np.geomspace(1e-12, 1e12, 241) * (abs(nonlinearity(1.0)) or 1.0)
 
 
 def _resolved(loop: Response, grid: Floats) -> tuple[Floats, NDArray[np.complex128]]:
@@ -164,7 +166,8 @@ def _balances(
         if abs(1 + gain_at(frequency) * nonlinearity(amplitude)) < 1e-6:
             harmonic = abs(gain_at(3 * frequency) / gain_at(frequency))
             stable = _attracts(gain_at, nonlinearity, amplitude, frequency)
-            cycles.append(LimitCycle(amplitude, frequency, stable, harmonic))
+            mean = nonlinearity.bias(amplitude) if nonlinearity.bias else 0.0
+            cycles.append(LimitCycle(amplitude, frequency, stable, harmonic, mean))
     return cycles
 
 

@@ -1,9 +1,10 @@
-"""On-off thrusters, and the modulator that turns a steady demand into their pulses."""
+"""On-off thrusters, and the relay and the modulator that turn a steady demand into their pulses."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from loopwright.analysis.describing_bias import SineResponse, relay_response
 from loopwright.blocks.block import Block
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.functions import sign, where
@@ -11,7 +12,7 @@ from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import Vector, param
 from loopwright.blocks.signal import Signal
 
-__all__ = ["PulseWidthModulator", "Thruster"]
+__all__ = ["PulseWidthModulator", "ThreeLevelRelay", "Thruster"]
 
 
 class Thruster(Block):
@@ -37,6 +38,39 @@ class Thruster(Block):
         on_time = model.state(like=torque, name="on_time")
         model.derivative(on_time, valve * valve)
         return torque, on_time
+
+
+class ThreeLevelRelay(Block):
+    """A relay with a dead band, or Schmitt trigger: y goes to ±height when u passes ±on, and to 0 within ±off."""
+
+    on: Vector = param("size of the input at which the output comes on", at_least=0)
+    off: Vector | None = param("size at which it goes off again; `on` if not given", default=None, at_least=0)
+    height: Vector = param("output while on", default=1.0)
+
+    def validate(self) -> None:
+        if self._off.size in (1, self.on.size) and (self._off > self.on).any():
+            raise DiagramError("'off' must not be above 'on'.")
+
+    def equations(self, model: Model, u: Signal) -> Signal:
+        way = model.memory(like=u + self.on + self._off, name="way")
+        for side in (1, -1):
+            model.whenever(where(way == side, -1, side * u - self.on) > 0, {way: side}, "goes on")
+        model.whenever(where(way, self._off - way * u, -1) > 0, {way: 0}, "goes off")
+        return way * self.height
+
+    def sine_response(self, amplitude: float, bias: float) -> SineResponse:
+        """For `limit_cycles`: the block is two relays side by side."""
+        on, off, height = float(self.on[0]), float(self._off[0]), float(self.height[0])
+        # A side that the input does not switch on stays off.
+        sides = [
+            relay_response(off, on, 0, height, amplitude, side * bias) if side * bias + amplitude > on else (0, 0)
+            for side in (1, -1)
+        ]
+        return SineResponse(sides[0][0] - sides[1][0], sides[0][1] + sides[1][1])
+
+    @property
+    def _off(self) -> np.ndarray:
+        return self.on if self.off is None else self.off
 
 
 class PulseWidthModulator(Block):

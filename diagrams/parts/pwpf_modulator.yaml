@@ -15,11 +15,7 @@ blocks:
   scale: {type: gain, k: 1 / full_scale}
   error: {type: sum, signs: "+-"}
   lag: {type: transfer_function, num: [gain], den: [time_constant, 1]}
-  forward: {type: relay, lower: off_level, upper: on_level, low: 0, high: 1}
-  backward: {type: relay, lower: -on_level, upper: -off_level, low: -1, high: 0, initial: high}
-  pulses: {type: sum}
+  pulses: {type: three_level_relay, on: on_level, off: off_level}
 wires:
   - u -> scale -> error.u1
-  - error -> lag -> forward -> pulses.u1
-  - lag -> backward -> pulses.u2
-  - pulses -> error.u2
+  - error -> lag -> pulses -> error.u2
