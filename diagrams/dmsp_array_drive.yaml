@@ -104,6 +104,7 @@ checks:
     tolerance: 0.001
     source: Figure 4-1
     printed: 0.17
+    reason: &plot The printed figure is read from a plot of the thesis's own simulation.
   - name: settled pitch peak with the rate loop
     measure: {quantity: peak, signal: plant.pitch, from: 200}
     unit: arcsec
@@ -111,17 +112,18 @@ checks:
     tolerance: 0.1
     source: Figure 4-3
     printed: 6
+    reason: *plot
   - name: array error at 200 s with the rate loop
     measure: {quantity: value, signal: plant.array, time: 200}
     unit: deg
     expect: -0.13
-    tolerance: 0.01
+    tolerance: 0.005
     source: Figure 4-3
   - name: array error at 300 s with the rate loop
     measure: {quantity: final, signal: plant.array}
     unit: deg
     expect: -0.16
-    tolerance: 0.01
+    tolerance: 0.005
     source: Figure 4-3
     printed: 0.18
     reason: The error is still growing slowly at 300 s.
@@ -152,6 +154,7 @@ checks:
     tolerance: 0.0001
     source: Figure C-4
     printed: 0.0103
+    reason: The printed figure is read from a plot.
   - name: array deflection by the gravity gradient
     scenario: rate_loop_alone
     measure: 1.21e-3 * compliance
@@ -176,9 +179,10 @@ checks:
     measure: swing / 2
     with: {swing: {quantity: peak_to_peak, signal: plant.pitch, set: {wheel_cogging: 1}}}
     unit: arcsec
-    expect: 0.036
-    tolerance: 0.001
+    expect: 0.0366
+    tolerance: 0.0001
     source: Table 4-2
+    printed: 0.036
   - name: pitch is within the specification under every disturbance
     scenario: all_disturbances
     measure: {quantity: peak, signal: plant.pitch, from: 100}

@@ -91,6 +91,7 @@ checks:
     tolerance: 0.01
     source: Figure 3-5
     printed: 0.4
+    reason: &torques The thesis gives two sets of external torques. These are those of Section 3.1.4.
   - name: array over an orbit
     scenario: orbit
     measure: {quantity: peak, signal: plant.array}
@@ -99,6 +100,7 @@ checks:
     tolerance: 0.01
     source: Figure 3-5
     printed: under 1
+    reason: *torques
   - name: pitch rms from a star of magnitude 5
     scenario: printed_gains
     measure: {quantity: noise_rms, signal: "sampled[1]", source: sensors.star_mapper}

@@ -23,19 +23,11 @@ parameters:  # Units are in·lb, s and rad.
 
   # The filter's model is the plant's, then the gyro's drift and the body's last acceleration (Eq. 3-12 and 3-22).
   period: {value: 0.5, unit: s}
-  Ib: 891
-  Ia: 877
-  drag: 1 / 600
-  motor: 75 * drag
-  A:
-    - [0, 1, 0, 0, 0, 0]
-    - [0, 0, 1, 0, 0, 0]
-    - [0, 0, 0, 0, 0, drag / Ib]
-    - [0, 0, 0, 0, 1, 0]
-    - [0, 0, 0, 0, 0, -drag / Ib]
-    - [0, 0, 0, 0, 0, -drag]
-  B: [[0, 0], [0, 0], [motor / Ib, -1 / Ib], [0, 0], [-motor / Ib, 1 / Ia + 1 / Ib], [-motor, 0]]
-  G: [[0, 0, 0], [0, 0, 0], [1 / Ib, 0, 0], [0, 0, 0], [-1 / Ib, 1 / Ia, 0], [0, 0, 1]]
+  Ib: {value: 891, description: inertia of the body in in·lb·s²}
+  Ia: {value: 877, description: inertia of the array in in·lb·s²}
+  A: dmsp_a(Ib)
+  B: dmsp_b(Ib, Ia)
+  G: dmsp_g(Ib, Ia)
   drift: eye(8)[6]
   Phi: hstack(vstack(sampled_a(A, period), zeros(6), A[2]), transpose([drift, zeros(8)]))
   Lambda: vstack(sampled_b(A, B, period), zeros(2), B[2])
@@ -111,8 +103,9 @@ checks:
     scenario: angle_only
     measure: {quantity: value, signal: "filter.rms[2]", time: 15}
     unit: arcsec/s
-    expect: 7.75
-    tolerance: 1%
+    expect: 7.76
+    tolerance: 0.01
+    printed: 7.75
     source: Table 3-4, case 1
   - name: pitch estimate at 15 s, with the rate
     measure: {quantity: value, signal: "filter.rms[1]", time: 15}
@@ -125,19 +118,23 @@ checks:
   - name: rate estimate at 15 s, with the rate
     measure: {quantity: value, signal: "filter.rms[2]", time: 15}
     unit: arcsec/s
-    expect: 0.0406
-    tolerance: 1%
+    expect: 0.0408
+    tolerance: 0.0001
+    printed: 0.0406
+    reason: The noise of the rate is printed to one digit only.
     source: Table 3-4, case 2
   - name: array estimate at 15 s
     measure: {quantity: value, signal: "filter.rms[3]", time: 15}
     unit: deg
     expect: 0.0659
+    printed: "0.0659"
     tolerance: 0.0001
     source: Table 3-4
   - name: array rate estimate at 15 s
     measure: {quantity: value, signal: "filter.rms[4]", time: 15}
     unit: deg/s
     expect: 0.0569
+    printed: "0.0569"
     tolerance: 0.0001
     source: Table 3-4
   - name: pitch estimate from a differenced star mapper
@@ -145,6 +142,7 @@ checks:
     measure: {quantity: value, signal: "filter.rms[1]", time: 15}
     unit: deg
     expect: 0.00270
+    printed: "0.00270"
     tolerance: 0.00001
     source: Table 3-3, case 5
   - name: rate estimate from a differenced star mapper
@@ -152,6 +150,7 @@ checks:
     measure: {quantity: value, signal: "filter.rms[2]", time: 15}
     unit: deg/s
     expect: 0.0147
+    printed: "0.0147"
     tolerance: 0.0001
     source: Table 3-3, case 5
   - name: pitch is within the specification after 100 s

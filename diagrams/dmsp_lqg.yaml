@@ -148,6 +148,7 @@ checks:
     tolerance: 0.00001
     source: Section 3.2.3
     printed: 0.2303 0.9128 1.9899 -0.4798 -1.7484
+    reason: They agree within 0.06 %, and the variances behind them are printed to two or three digits.
   - name: Kalman gain of the array, its rate and the wheel
     measure: "[K[3, 1], K[4, 1], K[5, 2]]"
     with: *K
@@ -169,6 +170,7 @@ checks:
     expect: [0.0480, 0.1454, 0.3899, 0.7654, 0.9629, 0.9960]
     tolerance: 0.0001
     source: Table 3-2
+    printed: the same
   - name: pitch estimate with no rate measurement
     measure: dkalman_rms(Phi, eye(6)[[1, 3, 5]], Q, R, G=Gamma)[1]
     with: &filter
@@ -250,9 +252,11 @@ checks:
   - name: pitch rms from all sensors, computed gains
     measure: {quantity: noise_rms, signal: "sampled[1]"}
     unit: arcsec
-    expect: 8.62
-    tolerance: 0.2%
+    expect: 8.632
+    tolerance: 0.001
     source: Table 3-5
+    printed: 8.62
+    reason: The table is for the printed gains.
   - name: array rms from a star of magnitude 5
     scenario: printed_gains
     measure: {quantity: noise_rms, signal: "sampled[3]", source: sensors.star_mapper}

@@ -85,6 +85,8 @@ checks:
     expect: 12.41
     tolerance: 0.01
     source: an independent calculation from Eq. 2 and 3
+    printed: over 15 dB
+    reason: The printed figure is for the flexible craft, whose modes raise it.
   - name: "rigid: frequency of the upper margin"
     scenario: rigid
     measure: {quantity: phase_crossover, near: 0.4 Hz}
@@ -97,6 +99,8 @@ checks:
     expect: 41.70
     tolerance: 0.01
     source: an independent calculation from Eq. 2 and 3
+    printed: over 45°
+    reason: &phase The printed equations do not reach 45°. The patent also gives the phase as about -140°, which is 40°.
 
   - {name: stable, measure: stable, expect: true, source: Figure 5, printed: stable}
   - name: gain crossover
@@ -124,7 +128,7 @@ checks:
     tolerance: 0.01
     source: Figure 5b
     printed: over 45°
-    reason: The printed equations do not reach 45°. The patent also gives the phase as about -140°, which is 40°.
+    reason: *phase
   - name: loop gain at both modes
     measure: {quantity: loop_gain, frequency: [resonance, second_resonance]}
     at_least: 0
@@ -146,14 +150,16 @@ checks:
     with:
       ours: {quantity: pole_damping, near: resonance}
       prior: {quantity: pole_damping, near: resonance, diagram: flexible_lowpass}
-    at_least: 4
+    expect: 4.59
+    tolerance: 0.01
     source: the patent's description
     printed: about 10
     reason: The loop adds damping of about 0.008, so the ratio depends on the structure's own, which is assumed.
   - name: crossover over the prior art's
     measure: ours / prior
     with: {ours: gain_crossover, prior: {quantity: gain_crossover, diagram: flexible_lowpass}}
-    at_least: 2
+    expect: 3.05
+    tolerance: 0.01
     source: the patent's description
     printed: about 2
     reason: The prior art's gains are not printed. Here they keep the assumed first mode below unit gain.
@@ -162,7 +168,8 @@ checks:
     with:
       ours: {quantity: peak, signal: error, from: 100}
       prior: {quantity: peak, signal: error, from: 100, diagram: flexible_lowpass}
-    at_most: 0.25
+    expect: 0.119
+    tolerance: 0.001
     source: the patent's description
     printed: smaller
 
@@ -174,7 +181,8 @@ checks:
   - name: lowest stable resonance
     measure: {quantity: critical, parameter: resonance, between: [3, 5.3]}
     unit: Hz
-    at_most: notch * 1.02
+    expect: 0.710
+    tolerance: 0.001
     source: the patent's description
     printed: some error is allowed for
   - name: the compensator may follow the PID

@@ -177,7 +177,7 @@ checks:
   - name: "least gain margin, 0.2 s"
     scenario: long_delay
     measure: gain_margin
-    expect: 19.70
+    expect: 19.71
     tolerance: 0.01
     source: an independent calculation from Appendix 1
   - name: "its frequency, 0.2 s"

@@ -2,6 +2,7 @@
 
 from loopwright.library.attitude import EulerToQuaternion, QuaternionFeedback, RigidBody
 from loopwright.library.axes import FlexibleAxis, RigidAxis
+from loopwright.library.dmsp_model import dmsp_a, dmsp_b, dmsp_g
 from loopwright.library.estimators import KalmanFilter, StateFeedback
 from loopwright.library.filters import Butterworth, GoodzeitLinder, HighPass, LeadLag, LowPass, Notch
 from loopwright.library.flexible_loop import critical_damping, critical_frequency, critical_limiter_gain
@@ -18,7 +19,7 @@ from loopwright.library.sensors import (
     Tachometer,
 )
 from loopwright.library.solar_array import AxisWithArray, BodyWithArray
-from loopwright.library.thrusters import PulseWidthModulator, Thruster
+from loopwright.library.thrusters import PulseWidthModulator, ThreeLevelRelay, Thruster
 from loopwright.library.wheel_geometry import NullMotion, WheelAllocation, WheelShutoff
 
 __all__ = [
@@ -51,10 +52,14 @@ __all__ = [
     "StarMapper",
     "StateFeedback",
     "Tachometer",
+    "ThreeLevelRelay",
     "Thruster",
     "WheelAllocation",
     "WheelShutoff",
     "critical_damping",
     "critical_frequency",
     "critical_limiter_gain",
+    "dmsp_a",
+    "dmsp_b",
+    "dmsp_g",
 ]

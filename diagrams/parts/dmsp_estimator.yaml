@@ -6,19 +6,11 @@ parameters:
   period: {value: 0.5, unit: s}
   Ib: {value: 891, description: inertia of the body in in·lb·s²}
   Ia: {value: 877, description: inertia of the array in in·lb·s²}
-  drag: {value: 1 / 600, description: inverse time constant of the wheel in 1/s}
-  motor: {value: 75 * drag, description: wheel torque for each volt in in·lb}
-  A:
-    - [0, 1, 0, 0, 0, 0]
-    - [0, 0, 1, 0, 0, 0]
-    - [0, 0, 0, 0, 0, drag / Ib]
-    - [0, 0, 0, 0, 1, 0]
-    - [0, 0, 0, 0, 0, -drag / Ib]
-    - [0, 0, 0, 0, 0, -drag]
-  B: [[0, 0], [0, 0], [motor / Ib, -1 / Ib], [0, 0], [-motor / Ib, 1 / Ia + 1 / Ib], [-motor, 0]]
+  A: dmsp_a(Ib)
+  B: dmsp_b(Ib, Ia)
   Phi: sampled_a(A, period)
   Lambda: sampled_b(A, B, period)
-  G: [[0, 0, 0], [0, 0, 0], [1 / Ib, 0, 0], [0, 0, 0], [-1 / Ib, 1 / Ia, 0], [0, 0, 1]]
+  G: dmsp_g(Ib, Ia)
   Gamma: sampled_b(A, G, period)
   H: eye(6)[[1, 3, 5]]
   pitch_noise: {value: 12.56 arcsec, unit: rad, description: of a star of magnitude 5, source: Table 3-1}

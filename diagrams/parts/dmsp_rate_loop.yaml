@@ -5,8 +5,8 @@ description: >
 parameters:
   Ib: {value: 891, description: inertia of the body in in·lb·s²}
   Ia: {value: 877, description: inertia of the array in in·lb·s²}
-  drag: {value: 1 / 600, description: inverse time constant of the wheel in 1/s}
-  motor: {value: 75 * drag, description: wheel torque for each volt in in·lb}
+  A: dmsp_a(Ib)
+  B: dmsp_b(Ib, Ia)
   gain: {value: 56.2, description: volts for each rad/s at zero frequency, source: Appendix C}
   lead: {value: 500, unit: s, source: Appendix C}
   lag: {value: 10, unit: s, source: Appendix C}
@@ -19,7 +19,7 @@ blocks:
   ideal:
     type: formula
     inputs: [u, h]
-    y: (1 / Ia + 1 / Ib) * u[1] - (drag * h + motor * u[0]) / Ib
+    y: A[4, 5] * h + B[4] @ u
   reference: {type: integrator}
   error: {type: sum, signs: "+-"}
   compensator:
