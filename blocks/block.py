@@ -8,7 +8,7 @@ import inspect
 import re
 import sys
 import typing
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, TypeVar
 
 from loopwright.blocks import limits, parameters, registry
@@ -81,12 +81,23 @@ def declared(block_type: type[Block]) -> dict[str, Parameter]:
     """A type's parameters in positional order: its own first, then those of its bases."""
     if "_declared" not in vars(block_type):
         block_type._declared = {
-            name: value.annotated(_annotation(owner, inspect.get_annotations(owner).get(name, float)))
-            for owner in block_type.__mro__
-            for name, value in vars(owner).items()
-            if isinstance(value, Parameter) and getattr(block_type, name) is value
+            name: parameter
+            for owner in block_type.__mro__[: block_type.__mro__.index(Block)]
+            for name, parameter in _own_parameters(owner)
+            if getattr(block_type, name, REQUIRED) is vars(owner).get(name, REQUIRED)
         }
     return block_type._declared
+
+
+def _own_parameters(owner: type) -> Iterator[tuple[str, Parameter]]:
+    """Those made with `param`, and numbers that are only annotated, as in a dataclass."""
+    annotations = inspect.get_annotations(owner)
+    for name in dict.fromkeys([*annotations, *vars(owner)]):
+        value, annotation = vars(owner).get(name, REQUIRED), annotations.get(name)
+        if isinstance(value, Parameter):
+            yield name, value.annotated(_annotation(owner, annotation or float))
+        elif annotation in (float, "float", int, "int") and not name.startswith("_"):
+            yield name, Parameter(name.replace("_", " "), value).annotated(_annotation(owner, annotation))
 
 
 def written(block: Block) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
+from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.blocks.functions import maximum, sign, where
 from loopwright.blocks.model import Model
 from loopwright.blocks.signal import Signal
@@ -22,7 +23,7 @@ _ZENO = "its bounces pile up without end (Zeno behaviour). Let a last event brin
 class Crossing(NamedTuple):
     guard: Signal
     changes: Mapping[Signal, Any]
-    direction: Direction
+    direction: Direction | None
     event: str
 
 
@@ -30,11 +31,12 @@ def on_crossing(
     model: Model,
     guard: Signal,
     changes: Mapping[Signal, Any],
-    direction: Direction = "either",
+    direction: Direction | None = None,
     event: str = "crosses zero",
 ) -> None:
     """Make `changes` each time that the scalar `guard` reaches or passes zero in `direction`.
 
+    That is either way unless given. A guard that is a condition, such as `x > 1`, fires as it comes true instead.
     A guard that starts on zero counts as not having crossed yet, so it fires if it leaves in the one `direction` given.
     """
     on_crossings(model, [Crossing(guard, changes, direction, event)])
@@ -48,12 +50,32 @@ def on_crossings(model: Model, crossings: Sequence[Crossing]) -> None:
             stage(watch)
 
 
+def _as_guard(model: Model, written: Signal, event: str) -> tuple[Signal, Direction]:
+    """The signal whose zero crossing is an event, and the direction that the event has unless told otherwise."""
+    if written.size != 1:
+        raise DiagramError(f"an event must watch one value, but this has width {written.size}. Pick one, as in x[0].")
+    op, operands, _ = written.tape.entries[written.ids[0]]
+    if op not in ("gt", "ge", "eq", "ne", "and", "or"):
+        return written, "either"
+    left, right = (Signal(written.tape, (at,)) for at in operands)
+    if op in ("gt", "ge"):
+        # A guard fires on reaching zero, which a strict inequality must not.
+        return left - right - (1e-300 if op == "gt" else 0), "rising"
+    if op == "eq":
+        cause = f"the event '{event}' would be missed, since a moving value is never exactly equal to another."
+        model.fail(model.slope(left - right) ** 2 > 0, f"{cause} Write >= or <=, or - for a crossing either way.")
+    return written - 0.5, "rising"
+
+
 class _Watch:
     """Keeps the `side` of zero that a guard is on, and the `bar` at which it leaves that side."""
 
     def __init__(self, model: Model, crossing: Crossing) -> None:
-        self.model, self.crossing, self.guard = model, crossing, model.signal(crossing.guard)
-        self.armed, self.slope = _ARMED_SIDE[crossing.direction], model.slope(self.guard)
+        self.model, self.crossing = model, crossing
+        self.guard, usual = _as_guard(model, model.signal(crossing.guard), crossing.event)
+        if (direction := crossing.direction or usual) not in _ARMED_SIDE:
+            raise DiagramError(f"'{direction}' is no direction.{suggest(direction, _ARMED_SIDE, 'directions')}")
+        self.armed, self.slope = _ARMED_SIDE[direction], model.slope(self.guard)
         self.side, self.bar = model.memory(self.armed, name="side"), model.memory(name="bar")
         self.due, self.undecided = model.memory(name="due"), model.memory(1, name="undecided")
         self.hit, self.hit_slope = model.memory(name="hit"), model.memory(name="hit_slope")

@@ -61,8 +61,12 @@ class CsvTable:
         return found[0]
 
     def has_numbers(self, at: int) -> bool:
-        """Whether a column is one of numbers, not of remarks."""
-        return any(_NUMBERLIKE.fullmatch(row[at]) for row in self.rows) or not any(row[at] for row in self.rows)
+        """Whether a column is one of data: not of remarks, nor the unnamed count of rows that pandas writes."""
+        if self.header[at : at + 1] == [""] and all(row[at] == str(count) for count, row in enumerate(self.rows)):
+            return False
+        return any(_NUMBERLIKE.fullmatch(row[at].rstrip("%")) for row in self.rows) or not any(
+            row[at] for row in self.rows
+        )
 
     def column(self, column: str | int) -> np.ndarray:
         at = self.position(column)
@@ -128,7 +132,7 @@ def _read(path: Path, version: object) -> CsvTable:
     starts = [at for at, each in enumerate(numeric) if len(each) > 1 and each[0]]
     first = next(iter(starts or [at for at, each in enumerate(numeric) if sum(each) > 1]), None)
     if first is None:
-        raise DiagramError("the file holds no rows of numbers.", Place(name))
+        raise DiagramError("the file holds no rows of numbers. A time is a plain number, not 00:01:30.", Place(name))
     is_top = not any(len(each) > 1 for each in numeric[:first])
     if is_top and not rows[first][1][0] and rows[first + 1 :] and rows[first + 1][1][0]:
         first += 1  # The header of a grid, with its corner left empty.
@@ -204,8 +208,9 @@ def _header(above: list[_Row], width: int, name: str) -> list[str]:
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
-    """A heading such as `time (ms)` or `time [ms]`, in its two parts."""
+    """A heading such as `time (ms)`, `time [ms]` or `time_ms`, in its two parts."""
     match = re.fullmatch(r"(.*?) *[(\[]([^\d()\[\]][^()\[\]]*)[)\]]", heading)
+    match = match or re.fullmatch(r"(?i:(t|time))[_/ ](s|sec|ms|us|µs|ns|min|h)", heading)
     return (match[1], match[2]) if match else (heading, "")
 
 

@@ -85,18 +85,6 @@ class Expression:
             cause = re.sub(r"^[\w.<>]*<\w+>[\w.<>]*\(\)", "a function", str(error)).rstrip(". ")
             raise DiagramError(f"in the formula '{self.text}': {cause}.") from None
 
-    def as_guard(self) -> Expression:
-        """For a condition, a formula that rises through zero as the condition comes true."""
-        tree = self.tree
-        if not isinstance(tree, ast.Compare) or len(tree.ops) > 1 or isinstance(tree.ops[0], ast.Eq | ast.NotEq):
-            return Expression(self.text, ast.BinOp(tree, ast.Sub(), ast.Constant(0.5)))
-        small, large = tree.left, tree.comparators[0]
-        if isinstance(tree.ops[0], ast.Gt | ast.GtE):
-            small, large = large, small
-        # A guard fires on reaching zero, which a strict inequality must not.
-        short = ast.Constant(1e-300 if isinstance(tree.ops[0], ast.Gt | ast.Lt) else 0)
-        return Expression(self.text, ast.BinOp(ast.BinOp(large, ast.Sub(), small), ast.Sub(), short))
-
     @property
     def is_condition(self) -> bool:
         return isinstance(self.tree, ast.Compare | ast.BoolOp) or isinstance(getattr(self.tree, "op", None), ast.Not)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
@@ -11,7 +10,6 @@ import numpy as np
 from loopwright.blocks.block import Block
 from loopwright.blocks.crossing import Crossing, Direction, on_crossings
 from loopwright.blocks.errors import DiagramError, listed, suggest
-from loopwright.blocks.formulas import Expression
 from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import FORMULA, VECTOR, Kind, Names, SignalFormula, keyed, kind_of, param
 from loopwright.blocks.signal import Signal
@@ -89,29 +87,10 @@ class ODE(Block):
             names[name] = model.signal(formula(names))
         for name, formula in self.derivatives.items():
             model.derivative(states[name], formula(names))
-        on_crossings(model, [_crossing(model, event, names) for event in self.events])
+        on_crossings(model, [_crossing(event, names) for event in self.events])
         return {port: names[port] for port in self.output_ports()}
 
 
-def _crossing(model: Model, event: _Event, names: Mapping[str, Signal]) -> Crossing:
-    guard, direction = _guard(model, event.when, names)
+def _crossing(event: _Event, names: Mapping[str, Signal]) -> Crossing:
     changes = {names[name]: formula(names) for name, formula in event.set.items()}
-    return Crossing(guard, changes, event.direction or direction, event.name or f"when {event.when.written}")
-
-
-def _guard(model: Model, when: SignalFormula, names: Mapping[str, Signal]) -> tuple[Signal, Direction]:
-    """The signal whose zero crossing is an event, and the direction that the event has unless told otherwise."""
-    formula = when.expression
-    if not (formula and formula.is_condition):
-        return _scalar(model.signal(when(names))), "either"
-    if isinstance(tree := formula.tree, ast.Compare) and isinstance(tree.ops[0], ast.Eq):
-        gap = when(names, Expression(formula.text, ast.BinOp(tree.left, ast.Sub(), tree.comparators[0])))
-        cause = f"the event '{when.written}' would be missed, since a moving value is never exactly equal to another."
-        model.fail(model.slope(model.signal(gap)) ** 2 > 0, f"{cause} Write >= or <=, or - for a crossing either way.")
-    return _scalar(model.signal(when(names, formula.as_guard()))), "rising"
-
-
-def _scalar(guard: Signal) -> Signal:
-    if guard.size != 1:
-        raise DiagramError(f"an event's 'when' must be one value, but has width {guard.size}. Pick one, as in x[0].")
-    return guard
+    return Crossing(event.when(names), changes, event.direction, event.name or f"when {event.when.written}")

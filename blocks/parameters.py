@@ -110,11 +110,7 @@ class SignalFormula:
         self._context = context
         self._value = self._read(written)
 
-    @property
-    def expression(self) -> Expression | None:
-        return self._value if isinstance(self._value, Expression) else None
-
-    def __call__(self, signals: Mapping[str, Any], expression: Expression | None = None) -> Any:
+    def __call__(self, signals: Mapping[str, Any]) -> Any:
         names = ChainMap({name_key(name): signal for name, signal in signals.items()}, typing.cast(Any, self._context))
 
         def value_of(item: Any) -> Any:
@@ -122,7 +118,7 @@ class SignalFormula:
                 return as_array([value_of(each) for each in item])
             return item(names) if isinstance(item, Expression) else item
 
-        return value_of(expression or self._value)
+        return value_of(self._value)
 
     def _read(self, written: Any) -> Any:
         if isinstance(written, list | tuple):

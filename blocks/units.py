@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import re
+import warnings
 from typing import Any, NamedTuple
 
 from loopwright.blocks.errors import DiagramError
@@ -52,12 +53,30 @@ def split_quantity(text: str) -> tuple[str, str] | None:
 
 
 def to_si(value: Any, unit: str, declared: str | None) -> Any:
-    """A value in `unit`, in SI, for a parameter that was `declared` in some unit or in none."""
+    """A value in `unit`, in SI, for a parameter that was `declared` in some unit or in none.
+
+    One that is declared in °C or °F holds °C, so that differences and sums of such parameters come out right.
+    """
     given = _unit(unit)
-    return (value * given.scale + given.offset) * between(unit, declared)
+    if given.offset and declared is None:
+        warnings.warn(
+            f"a value in {unit} is taken as an absolute temperature, in K. For a difference, write K.", stacklevel=1
+        )
+    return (value * given.scale + (given.offset - _zero(declared))) * _between(unit, declared)
 
 
-def between(unit: str, declared: str | None) -> float:
+def carried(value: Any, declared: str, wanted: str) -> Any:
+    """The value of a parameter, as another that is declared in another unit holds it."""
+    if not re.search(r"Hz|hertz|deg_?[CF]|°[CF]|celsius|fahrenheit", declared + " " + wanted):
+        return value
+    return (value + (_zero(declared) - _zero(wanted))) * _between(declared, wanted)
+
+
+def _zero(declared: str | None) -> float:
+    return 273.15 if declared and _unit(declared).offset else 0.0
+
+
+def _between(unit: str, declared: str | None) -> float:
     """The factor that an SI value of `unit` gains in a parameter `declared` so: 2π from Hz to rad/s, mostly 1."""
     given = _unit(unit)
     if declared is None:
@@ -130,9 +149,9 @@ def _unit(text: str) -> Unit:
         if len(text) > 80 or re.search(r"(\^|\*\*)[^a-zA-Z]*(\^|\*\*|\d{3})", text):
             raise ValueError(text)
         unit = registry.parse_units(_spelt_out(text))
-        zero, one = (registry.Quantity(number, unit).to_base_units() for number in (0.0, 1.0))
-        scale = registry.get_base_units(unit)[0] if zero.magnitude == 0 else one.magnitude - zero.magnitude
+        zero, far = (registry.Quantity(number, unit).to_base_units() for number in (0.0, 2.0**40))
+        scale = (far.magnitude - zero.magnitude) / 2.0**40
     except Exception:  # Pint's parser raises many unrelated types.
         raise DiagramError(f"'{text}' is not a unit. Write * in a product, of units (N*s) or of parameters.") from None
     cycles = "hertz" in str(unit)
-    return Unit(float(scale), float(zero.magnitude), str(unit.dimensionality), cycles, "radian" in str(one.units))
+    return Unit(float(scale), float(zero.magnitude), str(unit.dimensionality), cycles, "radian" in str(far.units))

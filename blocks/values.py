@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from numbers import Real
 from pathlib import Path
@@ -15,6 +16,10 @@ from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.formulas import as_array, name_key, parse, tidy
 
 Value = float | np.ndarray
+
+_SPACED = re.compile(
+    r"(?<!\bif)(?<!\bor)(?<!\band)(?<!\bnot)(?<!\belse)(?<=[\w.)]) +[-+][\w.(]|[\d.] +[\d.]+(?![\d./])|;"
+)
 
 
 class Context(Mapping[str, Any]):
@@ -43,6 +48,8 @@ class Context(Mapping[str, Any]):
 def evaluate(written: Any, context: Context, unit: str | None = None) -> Value:
     """A written value in SI. A bare number is taken to be in `unit`, the unit that its parameter declares."""
     if isinstance(written, list | tuple):
+        for item in written:
+            _check_commas(item)
         array: np.ndarray = as_array([evaluate(item, context, unit) for item in written])
         return array
     if isinstance(written, str):
@@ -55,6 +62,8 @@ def evaluate(written: Any, context: Context, unit: str | None = None) -> Value:
 
 def _from_text(text: str, context: Context, unit: str | None) -> Value:
     value: Value
+    if text.startswith("["):
+        _check_commas(text)
     if quantity := units.split_quantity(text):
         value = units.to_si(parse(quantity[0])(context), quantity[1], unit)
         return value
@@ -62,9 +71,18 @@ def _from_text(text: str, context: Context, unit: str | None) -> Value:
     value = formula(context)
     if not any(name in context for name in formula.names):
         return _in_unit(value, unit)
-    if unit and (its_unit := context.unit_of(name_key(text))) and its_unit != unit and "Hz" in its_unit + unit:
-        return value * units.between(its_unit, unit)
+    if unit and (its_unit := context.unit_of(name_key(text))) and its_unit != unit:
+        value = units.carried(value, its_unit, unit)
     return value
+
+
+def _check_commas(item: Any) -> None:
+    """Refuse MATLAB's [1 -0.9], which as a formula would quietly be [0.1]."""
+    if isinstance(item, str) and _SPACED.search(tidy(item)):
+        raise DiagramError(
+            f"'{item}' looks like numbers without commas. Write [1, -0.9], or [[0, 1], [-2, -3]] for rows;"
+            " to subtract, put a space on both sides of the sign."
+        )
 
 
 def _in_unit(value: Value, unit: str | None) -> Value:

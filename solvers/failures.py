@@ -30,8 +30,8 @@ def failure(flat: Flat, space: Workspace) -> LoopwrightError:
     if run.status == Status.UNSETTLED:
         cause = "it switches back and forth with no time passing (chatter)"
     mend = (
-        "Give the switch some hysteresis, a small lag or a sample period; model dry friction with stick_slip; or let a"
-        " last event bring the motion to rest."
+        "Give the switch some hysteresis, a small lag or a sample period; model dry friction with stick_slip; round"
+        " off the corner of a square root; or let a last event bring the motion to rest."
     )
     return at_block(flat, owner, run.t, f"{cause}. {mend}")
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from loopwright.solvers.operations import FUNCTIONS, TINY
 from loopwright.solvers.scheduling import Routine, Scheduler
 
-_CHUNK = 400
-"""Steps in one function. LLVM's time grows faster than linearly with a function's length."""
+_ONE_PIECE, _CHUNK = 400, 64
+"""A routine of more steps than the first is cut into functions of the second: LLVM is slow on long functions."""
 
 _SIGNATURE = "(double %t, ptr %v, ptr %x, ptr %out, ptr %run)"
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
@@ -81,7 +81,8 @@ class _Writer:
         """Where in `out` each step is stored."""
         for at, step in enumerate(outputs):
             self.places.setdefault(step, []).append(at)
-        chunk_of = {step: at // _CHUNK for at, (step, _) in enumerate(self.steps)}
+        self.length = _CHUNK if len(self.steps) > _ONE_PIECE else len(self.steps) + len(outputs) + 1
+        chunk_of = {step: at // self.length for at, (step, _) in enumerate(self.steps)}
         for step, operands in self.steps:
             for operand in operands:
                 if chunk_of.get(operand, chunk_of[step]) != chunk_of[step] and operand not in self.places:
@@ -91,7 +92,7 @@ class _Writer:
         self.values: dict[int, str] = {}
 
     def text(self) -> str:
-        chunks = [self._body(self.steps[first : first + _CHUNK]) for first in range(0, len(self.steps), _CHUNK)]
+        chunks = [self._body(self.steps[at : at + self.length]) for at in range(0, len(self.steps), self.length)]
         name, functions = self.routine.name, ""
         if len(chunks) > 1:
             functions = "".join(self._function(f"internal void @{name}.{at}", body) for at, body in enumerate(chunks))

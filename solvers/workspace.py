@@ -128,11 +128,8 @@ class Workspace:
             else:
                 due = self.memory[clock.numbers.start] if clock.numbers.size else math.inf
                 rows.append(((0, 0, 1, 0), *clock.numbers, due, *slots))
-        timing.count, timing.draw_count, timing.seed = (
-            len(rows),
-            len(self.program.draws) * settings.noise,
-            settings.seed,
-        )
+        timing.count, timing.seed = len(rows), settings.seed
+        timing.draw_count = len(self.program.draws) * settings.noise
         timing.next = min((row[3] for row in rows), default=math.inf)
         self.point(timing, clocks=table(records.Clock, rows), draws=self.program.draws)
 

@@ -1,11 +1,10 @@
 """Everything that happens at one instant, in order.
 
 1. Latches take their values from before the instant.
-2. A located crossing takes effect.
-3. Sources turn their corners, delayed jumps arrive, and clocks tick: samples pass straight through, in data-flow order.
-4. All sampled memories update together.
+2. Sources turn their corners, delayed jumps arrive and clocks tick. Samples pass straight through, in data-flow order.
+3. All sampled memories update together.
 
-After each of the last three, modes and rules settle.
+After each of the last two, modes and rules settle. A crossing that falls on a tick is thus simultaneous with it.
 """
 
 import math
@@ -111,9 +110,6 @@ def _arrive(run: Run) -> None:
     if logic.first_latch < logic.assignment_count:
         _evaluate(run)
         _assign(run, logic.first_latch, logic.assignment_count, False)
-    if run.watch.crossed >= 0 and run.scheduled:
-        _settle(run)
-        _check_endings(run)
 
 
 @native

@@ -23,6 +23,9 @@ def mistakes(tmp_path, monkeypatch):
 
 
 ONE_MISTAKE = [
+    ("blocks:\n  c: {type: constant, value: [1 -0.9]}", 2, "without commas"),
+    ("blocks:\n  c: {type: constant, value: [1 3 2]}", 2, "without commas"),
+    ("blocks:\n  c: {type: constant, value: '[0 1; -2 -3]'}", 2, "without commas"),
     ("blocks:\n  c: {type: constant, value: 6 dB}", 2, "10**(6/20)"),
     ("blocks:\n  c: {type: constant, value: 1 oz*in}", 2, "a force or a mass"),
     ("blocks:\n  c: {type: noise, std: 1, Ts: 1}", 2, "Did you mean 'period'?"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import loopwright as lw
-from loopwright.blocks import Constant
+from loopwright.blocks import Block, Constant
 
 
 def value_of(written, **parameters):
@@ -51,7 +51,7 @@ def value_of(written, **parameters):
         ("180 dps", math.pi),
         ("16 ozf*in", 0.0254 * 4.4482216152605),
         ("1 lb*in^2", 0.45359237 * 0.0254**2),
-        ("20 degC", 293.15),
+        ("[1 - 0.5, 2 if 0 else -1]", [0.5, -1]),
         ("5 %", 0.05),
         ("[90, 180] deg", [math.pi / 2, math.pi]),
     ],
@@ -68,6 +68,9 @@ def test_a_written_value_has_its_usual_meaning(formula, value):
         ({"value": "2 kHz", "unit": "Hz"}, 2000),
         ({"value": "60 rpm", "unit": "Hz"}, 1),
         ({"value": "3 1/s", "unit": "rad/s"}, 3),
+        ({"value": "20 degC", "unit": "K"}, 293.15),
+        ({"value": "212 degF", "unit": "degC"}, 100),
+        ({"value": 0.5, "unit": "degC"}, 0.5),
         ({"value": 90, "unit": "deg"}, math.pi / 2),
     ],
 )
@@ -89,6 +92,24 @@ def test_hertz_gains_two_pi_on_its_way_to_a_block(from_yaml):
     ).simulate()
     assert result["off"] == pytest.approx(np.pi * np.sin(4 * np.pi * np.maximum(0, result.t - 0.25)), abs=1e-6)
     assert result["no"] == pytest.approx(np.sin(4 * np.pi * result.t), abs=1e-12)
+
+
+def test_celsius_is_kelvin_with_a_warning_unless_a_unit_is_declared():
+    with pytest.warns(UserWarning, match="absolute temperature"):
+        assert value_of("20 degC") == 293.15
+    assert value_of("hot", room={"value": 20, "unit": "degC"}, hot={"value": "room", "unit": "K"}) == 293.15
+
+
+def test_a_number_that_is_only_annotated_is_a_parameter():
+    class _Level(Block):
+        base: float
+        scale: float = 3.0
+
+        def equations(self, model):
+            return self.base * self.scale
+
+    result = lw.Diagram().add(a=_Level("1 + 1"), b=_Level(2, scale=5)).simulate(0)
+    assert (result["a"][0], result["b"][0]) == (6, 10)
 
 
 def test_parameters_come_in_any_order_however_long_the_chain():

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import loopwright as lw
 from loopwright.blocks import (
     ODE,
+    Block,
     Constant,
     Formula,
     Gain,
@@ -20,6 +21,7 @@ from loopwright.blocks import (
     Step,
     Stop,
     UnitDelay,
+    on_crossing,
 )
 
 METHODS = [{"method": "dopri5"}, {"method": "rosenbrock"}, {"method": "rk4", "step": 0.07}]
@@ -279,3 +281,27 @@ def test_a_tank_drains_to_empty_behind_a_guarded_root(wired, outflow, settings):
 def test_events_are_located_at_large_times(wired):
     result = wired(ball=ball(0.5)).simulate(1e9 + 2.6, start=1e9)
     assert_allclose(np.array(times(result)) - 1e9, [1, 2, 2.5], atol=1e-5)
+
+
+def test_a_crossing_and_a_corner_at_one_instant_show_no_passing_value(from_yaml):
+    result = from_yaml(
+        """
+        blocks:
+          s: {type: step, time: 0.3}
+          f: {type: formula, inputs: [u], y: (t >= 0.3) - u}
+          latch: {type: relay, lower: -5, upper: 0.5}
+        wires: [s -> f -> latch]
+        """
+    ).simulate(1)
+    assert result["latch"].max() == -1
+
+
+def test_a_blocks_own_crossing_may_watch_a_condition(wired):
+    class _Saw(Block):
+        def equations(self, model):
+            x = model.state()
+            model.derivative(x, 1)
+            on_crossing(model, x > 0.4, {x: 0})
+            return x
+
+    assert wired(saw=_Saw()).simulate(1)["saw"][-1] == pytest.approx(0.2, abs=1e-12)
