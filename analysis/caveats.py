@@ -77,6 +77,10 @@ class Caveats:
     def _active(self, node: int) -> Iterable[int]:
         return [self.structure.sources[node]] if node in self.structure.sources else self.tangent.slopes.operands(node)
 
+    @cached_property
+    def _in_use(self) -> set[int]:
+        return reachable([*self.structure.sources, *self.tangent.ports.outputs.values()], self._active)
+
     def _cone(self, output: int, causes: Callable[[int], Iterable[int]]) -> set[int]:
         """What an output is made from, as far back as its block's inputs."""
         return reachable(causes(output), lambda node: () if node in self.structure.ports else causes(node))
@@ -86,7 +90,7 @@ class Caveats:
 
     def _cornered(self) -> Iterator[int]:
         graph, gradients = self.graph, self.tangent.gradients
-        for node in graph.nodes(["select"]):
+        for node in self._in_use.intersection(graph.nodes(["select"])):
             test, one, other = graph.args[node]
             test = graph.data[test] if graph.op[test] == "mode" else test
             if graph.op[test] in ("gt", "ge") and gradients[one] != gradients[other]:
@@ -98,8 +102,7 @@ class Caveats:
         """The operations whose slopes are changing."""
         graph, gradients = self.graph, self.tangent.gradients
         changing = self.structure.timed if self._is_steady() else self.structure.moving
-        active = reachable([*self.structure.sources, *self.tangent.ports.outputs.values()], self._active)
-        for node in active.intersection(graph.nodes(PARTIALS.keys() - {"wire", "add", "sub", "neg"})):
+        for node in self._in_use.intersection(graph.nodes(PARTIALS.keys() - {"wire", "add", "sub", "neg"})):
             op, args = graph.op[node], graph.args[node]
             if op == "mul":
                 drifts = any(gradients[a] and b in changing for a, b in (args, args[::-1]))

@@ -51,7 +51,7 @@ def rightmost_roots(loop: System, count: int | None = None) -> DelayedRoots:
     if len(roots) > count:
         roots = roots[roots.real >= min(roots[count - 1].real, 0.0)]
     notes = []
-    if (gain := _instant_gain(loop)) >= 1:
+    if (gain := instant_gain(loop)) >= 1:
         notes.append(
             f"A signal goes round a delay with a gain of {gain:.4g} at infinite frequency, so roots without end "
             f"{'lie to the right of' if gain > 1 else 'approach'} the imaginary axis. Add a lag to that path."
@@ -74,7 +74,7 @@ def active_radius(loop: System) -> float:
     sizes = np.geomspace(slowest, fastest, int(6 * math.log10(fastest / slowest)))
     points = np.concatenate([1j * sizes, sizes, 1j * modes.imag[modes.imag > 0]])
     gains = np.nan_to_num(np.abs(evaluate(between, points).value), nan=1e100, posinf=1e100)
-    instant = _instant_gain(loop)
+    instant = instant_gain(loop)
     level = min(0.5 + instant / 2, 0.999) if instant < 1 else 1.2 * instant
     active = np.concatenate([points[_spectral_radius(gains) > level], modes[modes.real > 0], [slowest]])
     return 1.5 * float(np.abs(active).max())
@@ -84,7 +84,7 @@ def _spectral_radius(matrices: Floats) -> Floats:
     return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
 
 
-def _instant_gain(loop: System) -> float:
+def instant_gain(loop: System) -> float:
     """The largest gain round the delays at infinite frequency, over all the phases that unlike delays can have."""
     delayed = loop.of_kind(Kind.DELAYED)
     _, group = np.unique(loop.delays[delayed], return_inverse=True)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from numbers import Real
 from typing import Literal
@@ -21,7 +23,7 @@ from loopwright.analysis.subject import Names, Subject
 from loopwright.analysis.system import Kind, System, reached
 from loopwright.analysis.tangent import Ports, Tangent
 from loopwright.analysis.trim import trim
-from loopwright.blocks.errors import DiagramError, listed, suggest
+from loopwright.blocks.errors import DiagramError, LoopwrightError, listed, suggest
 from loopwright.graph.yaml_reader import places_in
 from loopwright.solvers.point import Point
 from loopwright.solvers.simulation import paused
@@ -48,24 +50,34 @@ class Linearization:
         if point is None:
             self.point = self._at_the_start()
         elif isinstance(point, OperatingPoint):
-            self.point = self.subject.point(point.time, point._variables, point._variables)
+            self.point = self._at_rest(point)
         elif isinstance(point, Real) and not isinstance(point, bool) and math.isfinite(point):
             self.point = self._simulated(float(point))
         else:
             raise DiagramError(f"the operating point is a time in seconds, 'trim' or what trim() gave, not {point!r}.")
 
     def _at_the_start(self) -> Point:
-        """After the first instant's ticks, unless they drive a loop into a limit: a step at t = 0 often does."""
+        """After the first instant's ticks, unless a loop is then at a limit that it is not at when it is at rest."""
         after = self.subject.started().point()
-        if blocked := self._blocked(after):
-            before = self.subject.before_the_start()
-            if (still := self._blocked(before)) < blocked:
+        if not (blocked := self._blocked(after)):
+            return after
+        for words, point in self._quieter_points(blocked):
+            if (still := self._blocked(point)) < blocked:
                 self.notes = (
-                    f"What happens at t = {after.t:g} saturates {listed(sorted(blocked - still))}. This is the model "
-                    f"of the instant before; linearise at the simulated time {after.t:g} for the saturated one.",
+                    f"At t = {after.t:g} a limit of {listed(sorted(blocked - still))} holds the loop open, so this is "
+                    f"the model of {words}. Linearise at the simulated time {after.t:g} for the saturated one.",
                 )
-                return before
+                return point
         return after
+
+    def _quieter_points(self, blocked: set[str]) -> Iterator[tuple[str, Point]]:
+        yield "the instant before", self.subject.before_the_start()
+        with suppress(LoopwrightError):
+            if self._blocked(self.subject.point(None, {}, {}, lifted=True)) < blocked:
+                yield "the nearest equilibrium", self._at_rest(trim(self.subject))
+
+    def _at_rest(self, point: OperatingPoint) -> Point:
+        return self.subject.point(point.time, point._variables, point._variables)
 
     def _blocked(self, point: Point) -> set[str]:
         return set(Caveats(Tangent(self.subject.structure, point, Ports())).blocked())
@@ -99,15 +111,18 @@ class Linearization:
         place = places_in(self.settings).get("at") if at is None else None
         try:
             name, wire = self.subject.wire(self.settings["at"] if at is None else at)
-            if wire not in self.subject.structure.looped:
+            if not self.subject.is_wired_in_a_loop(name):
                 raise DiagramError(f"'{name}' is in no loop, so there is nothing to open there.{self._candidates()}")
         except DiagramError as error:
             raise error.within("", place) from None
-        return self._system(Ports({name: wire}, {name: wire}, frozenset([wire]), returning=True), explained)
+        cut = self._system(Ports({name: wire}, {name: wire}, frozenset([wire]), returning=True), explained)
+        if self.subject.structure.is_looped(wire):
+            return cut
+        return cut.noting(f"Nothing comes back round to '{name}', as where a gain is 0, so L is 0.")
 
     def _candidates(self) -> str:
         blocks = [name for name, member in self.subject.flat.root.members.items() if member.outputs]
-        names = [name for name, wire in self.subject.wires(blocks).items() if wire in self.subject.structure.looped]
+        names = [name for name, wire in self.subject.wires(blocks).items() if self.subject.structure.is_looped(wire)]
         return f" In a loop are {listed(names)}." if names else " This diagram has no feedback loop."
 
     def poles(self, quick: bool = False) -> Poles:

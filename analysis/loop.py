@@ -19,6 +19,7 @@ from loopwright.analysis.response import FrequencyResponse, frequency_response
 from loopwright.analysis.root_locus import RootLocus, root_locus
 from loopwright.analysis.system import Complexes, Port, System
 from loopwright.analysis.text import strict
+from loopwright.analysis.transfer import Transfer
 from loopwright.blocks.errors import AnalysisError, DiagramError
 
 
@@ -74,6 +75,10 @@ class Loop:
         return opening.loop_gain(self._cut)
 
     @cached_property
+    def _transfer(self) -> Transfer:
+        return opening.loop_transfer(self._cut)
+
+    @cached_property
     def _poles(self) -> Poles:
         closed = partial(opening.closed, self._cut)
         return judged_by_loop(poles_of(closed(1.0)), closed)
@@ -101,11 +106,11 @@ class Loop:
 
     def margins(self) -> Margins:
         """Every gain and phase crossing, the delay margin, the peak sensitivity and the verdict on stability."""
-        return margins_of(self._gain.transfer, self._poles, self.at)
+        return margins_of(self._transfer, self._poles, self._cut)
 
     def frequency_response(self, frequencies: ArrayLike | None = None) -> FrequencyResponse:
         """The response of L."""
-        return frequency_response(self._gain.transfer.with_poles(self._poles.s), f"L at {self.at}", frequencies)
+        return frequency_response(self._transfer.with_poles(self._poles.s), f"L at {self.at}", frequencies)
 
     def sensitivity(self, frequencies: ArrayLike | None = None) -> FrequencyResponse:
         """The response of S = 1/(1 + L)."""
@@ -116,7 +121,7 @@ class Loop:
         return self._closed_response("T", 1, frequencies)
 
     def _closed_response(self, name: str, power: int, frequencies: ArrayLike | None) -> FrequencyResponse:
-        loop = self._gain.transfer
+        loop = self._transfer
 
         def sample(s: Complexes) -> Samples:
             value, error = loop.sample(s)
@@ -127,7 +132,7 @@ class Loop:
         return frequency_response(closed, f"{name} at {self.at}", frequencies)
 
     def error_constants(self) -> ErrorConstants:
-        order, gain = self._gain.transfer.near_origin()
+        order, gain = self._transfer.near_origin()
         limits = (gain if order == k else 0.0 if order < k else math.copysign(math.inf, gain) for k in range(3))
         return ErrorConstants(max(order, 0), *limits)
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from loopwright.analysis.poles import Poles
+from loopwright.analysis.search import boundary_between
 from loopwright.analysis.system import Floats
 from loopwright.analysis.text import Printed, cell, report, strict, table
 from loopwright.blocks.errors import AnalysisError, DiagramError
@@ -239,19 +240,16 @@ def _outward(design: float) -> tuple[Floats, Floats]:
 
 
 def _located(judge: _Judge, safe: float, unstable: float) -> Crossing:
-    """Brent's method on the growth rate, which is smooth near a crossing."""
-    from scipy.optimize import brentq
-
     frequencies: dict[float, float] = {}
 
     def growth(value: float) -> float:
         verdict, pole = judge(value)
         if verdict != "unstable":
-            return max(pole.real, -1e100) if pole.real < 0 else -1e-300
+            return pole.real if pole.real < 0 else -1e-300
         frequencies[value] = abs(pole.imag)
         return pole.real
 
-    value = float(brentq(growth, safe, unstable, xtol=1e-11 * max(abs(safe), abs(unstable)), maxiter=300))
+    value = boundary_between(growth, safe, unstable)
     frequency = frequencies[min(frequencies, key=lambda tried: abs(tried - value))]
     at_zero = safe == 0 and abs(value) < 1e-4 * abs(unstable)
     return Crossing(0.0 if at_zero else value, frequency, "below" if safe < unstable else "above")

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
@@ -16,9 +17,10 @@ import scipy
 
 from loopwright.analysis.evaluation import Samples, evaluate
 from loopwright.analysis.poles import poles_of
-from loopwright.analysis.sampling import lifted
-from loopwright.analysis.system import EPS, Complexes, Kind, Port, System, reached
+from loopwright.analysis.sampling import frame_period, lifted
+from loopwright.analysis.system import EPS, Complexes, Kind, Port, System, Variable, reached
 from loopwright.analysis.transfer import Transfer, fundamental, shaped_like, transfer_of
+from loopwright.solvers.time_base import meant
 
 
 class LoopGain(NamedTuple):
@@ -33,12 +35,31 @@ def closed(cut: System, gain: float) -> System:
     return cut.connected([(i, i) for i in range(len(cut.inputs))], gain)
 
 
+def closed_late(cut: System, delay: float) -> System:
+    """The cut system joined again through a delay."""
+    late = tuple(Variable(port.name, Kind.DELAYED, delay=delay) for port in cut.outputs)
+    return replace(cut, variables=cut.variables + late, inputs=(), outputs=())
+
+
+def loop_transfer(cut: System) -> Transfer:
+    """L alone. The whole frames of a delay that is in series with a sampled loop are a factor, and need no queue."""
+    loop, variables, taken = cut.pruned(), list(cut.variables), Fraction(0)
+    if loop.is_sampled and not _has_continuous_path(loop):
+        period = frame_period(loop)
+        for index in _in_series(cut, Kind.DELAYED):
+            delay = meant(variables[index].delay)
+            frames = max(math.ceil(delay / period) - 1, 0)
+            variables[index] = variables[index]._replace(delay=float(delay - frames * period))
+            taken += frames * period
+    return loop_gain(replace(cut, variables=tuple(variables))).transfer.delayed(float(taken))
+
+
 def loop_gain(cut: System) -> LoopGain:
     """L: the negative of the gain from the cut round to the cut."""
     loop = cut.pruned()
     if not loop.is_sampled:
         return LoopGain(transfer_of(loop.negated()), loop.negated())
-    if _continuous_part(loop).part(inputs=range(len(loop.inputs)), outputs=[0]).pruned().matrix.any():
+    if _has_continuous_path(loop):
         return LoopGain(_first_harmonic(loop), None)
     # The gain from the cut to the cut has the eigenvalues of the gain from samplers to samplers through the cut.
     choices = [*_at_bottlenecks(cut), _at_samplers(cut)]
@@ -46,6 +67,10 @@ def loop_gain(cut: System) -> LoopGain:
         choices.insert(0, replace(loop, inputs=tuple(port._replace(ticks=ticks) for port in loop.inputs)))
     model = lifted(min(choices, key=_samples_per_second).negated())
     return LoopGain(transfer_of(model) if len(model.outputs) == 1 else _loci(model), model)
+
+
+def _has_continuous_path(loop: System) -> bool:
+    return bool(_continuous_part(loop).part(inputs=range(len(loop.inputs)), outputs=[0]).pruned().matrix.any())
 
 
 def _samples_per_second(system: System) -> float:
@@ -63,18 +88,26 @@ def _continuous_part(system: System) -> System:
     return System(variables, system.inputs + ports, system.outputs + ports, matrix, notes=system.notes)
 
 
-def _at_bottlenecks(cut: System) -> Iterator[System]:
-    """The loop opened at each held variable that is in exactly the same loops as the cut."""
-    whole, links = closed(cut, 1.0), cut.A != 0
+def _in_series(cut: System, kind: Kind) -> Iterator[int]:
+    """The variables of this kind that are in exactly the same loops as the cut."""
+    links = cut.A != 0
     driven, seen = np.count_nonzero(cut.B, axis=1) > 0, np.count_nonzero(cut.C, axis=0) > 0
-    for index in np.flatnonzero(cut.of_kind(Kind.HELD) & reached(links, driven)):
+    for index in np.flatnonzero(cut.of_kind(kind) & reached(links, driven) & reached(links.T, seen)).tolist():
         others = np.arange(cut.size) != index
         bypassed = (reached(links & others[:, None], driven & others) & seen).any()
         if not bypassed and not reached(links, links[:, index])[index]:
-            held, order = cut.variables[index], np.r_[np.flatnonzero(others), index]
-            port = Port(held.name.rpartition(".")[0], ticks=held.ticks)
-            rest = whole.part(np.flatnonzero(others))
-            yield replace(rest, inputs=(port,), outputs=(port,), matrix=whole.A[np.ix_(order, order)]).pruned()
+            yield index
+
+
+def _at_bottlenecks(cut: System) -> Iterator[System]:
+    """The loop opened at each held variable that is in series with the cut."""
+    whole = closed(cut, 1.0)
+    for index in _in_series(cut, Kind.HELD):
+        held, others = cut.variables[index], np.flatnonzero(np.arange(cut.size) != index)
+        port, order = Port(held.name.rpartition(".")[0], ticks=held.ticks), np.r_[others, index]
+        yield replace(
+            whole.part(others), inputs=(port,), outputs=(port,), matrix=whole.A[np.ix_(order, order)]
+        ).pruned()
 
 
 def _at_samplers(cut: System) -> System:

@@ -31,12 +31,16 @@ class Step(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """One period of a sampled system without delays. Between steps, d(variables)/dt = `slope` times the variables."""
+    """One period of a sampled system without delays. Between steps, d(variables)/dt = `slope` times the variables.
+
+    It is not `exact` if an approximant stands in for a delay.
+    """
 
     system: System
     period: float
     slope: Floats
     steps: list[Step]
+    exact: bool
 
     def as_discrete(self, matrix: Floats, inputs: tuple[Port, ...] = (), outputs: tuple[Port, ...] = ()) -> System:
         """The discrete system whose matrix was found by going through the steps."""
@@ -96,30 +100,28 @@ def _lasting(discrete: System, source: System) -> np.ndarray:
     return np.array([each.name in names for each in discrete.variables], dtype=bool)
 
 
-def frame_of(system: System, *, sample_outputs: bool = False) -> Frame:
+def frame_of(system: System, *, sample_outputs: bool = False, extra_order: int = 0) -> Frame:
     """Go through one frame of a system whose inputs all have ticks. It starts at a tick of the first input."""
     system = _holding_ports(system, sample_outputs)
-    clocks = {each.ticks: each.name for each in reversed(system.variables) if each.ticks}
-    period = _common_period(clocks)
-    first = system.inputs[0].ticks if system.inputs else min(clocks)
+    period = frame_period(system)
+    first = system.inputs[0].ticks if system.inputs else min(each.ticks for each in system.variables if each.ticks)
     assert first is not None
-    system, resets = queued(system, Ticks(period, first.offset))
+    system, resets, restarts, exact = queued(system, Ticks(period, first.offset), extra_order)
     firing: dict[Fraction, set[Ticks]] = defaultdict(set)
-    for ticks in {each.ticks for each in system.variables if each.ticks}:
+    for ticks in set(filter(None, [restarts, *(each.ticks for each in system.variables)])):
         for k in range(int(period / ticks.period)):
             firing[(ticks.offset - first.offset + k * ticks.period) % period].add(ticks)
     slope = system.A * system.of_kind(Kind.STATE)[:, None]
-    jump, flow = cache(lambda ticks: _jump(system, ticks)), cache(lambda time: transition(slope, float(time)))
+    restart = np.eye(system.matrix.shape[1])
+    restart[list(resets)] = restart[list(resets.values())]
+    jump = cache(lambda ticks: _jump(system, ticks) @ restart if restarts in ticks else _jump(system, ticks))
+    flow = cache(lambda time: transition(slope, float(time)))
     times = sorted(firing)
     steps = [
         Step(float(time), frozenset(firing[time]), jump(frozenset(firing[time])), float(end - time), flow(end - time))
         for time, end in zip(times, [*times[1:], period], strict=True)
     ]
-    if resets:
-        restart = np.eye(system.matrix.shape[1])
-        restart[list(resets)] = restart[list(resets.values())]
-        steps[0] = steps[0]._replace(jump=steps[0].jump @ restart)
-    return Frame(system, float(period), slope, steps)
+    return Frame(system, float(period), slope, steps, exact)
 
 
 def transition(slope: Floats, time: float) -> Floats:
@@ -133,7 +135,9 @@ def transition(slope: Floats, time: float) -> Floats:
     return result
 
 
-def _common_period(clocks: dict[Ticks, str]) -> Fraction:
+def frame_period(system: System) -> Fraction:
+    """The time after which the ticks of all the variables repeat."""
+    clocks = {each.ticks: each.name for each in reversed(system.variables) if each.ticks}
     periods = [ticks.period for ticks in clocks]
     common = Fraction(math.lcm(*(p.numerator for p in periods)), math.gcd(*(p.denominator for p in periods)))
     if common / min(periods) > _MOST_TICKS:

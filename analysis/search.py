@@ -1,4 +1,4 @@
-"""Roots and peaks of a real function of frequency, refined from a grid, many at a time."""
+"""Roots and peaks of real functions, refined from a grid, many at a time."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from loopwright.analysis.system import Floats
 
@@ -51,6 +52,12 @@ def highest(curve: Curve, grid: Floats, values: Floats) -> Peak:
         at, height = _climb(curve, grid[tops - 1], grid[tops], grid[tops + 1])
         peak = max(peak, Peak(float(at[height.argmax()]), float(height.max())), key=lambda each: each.ratio)
     return peak
+
+
+def boundary_between(growth: Callable[[float], float], safe: float, unstable: float) -> float:
+    """Where a growth rate passes zero, by Brent's method, which also closes in on a jump."""
+    tolerance = 1e-11 * max(abs(safe), abs(unstable))
+    return float(scipy.optimize.brentq(lambda x: max(growth(x), -1e100), safe, unstable, xtol=tolerance, maxiter=300))
 
 
 def _climb(curve: Curve, low: Floats, middle: Floats, high: Floats) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""The step response of a diagram, simulated with all its limits and sampling, and measured."""
+"""The step response of a diagram, simulated with all its limits and sampling but no noise, and measured."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def step_response(
     if end <= begin:
         raise DiagramError(f"the run stops at t = {end:g}, before the step of '{name}' acts. Give a later stop time.")
     every = float(f"{(end - settings.start) / _ROWS:.1g}")
-    result = subject.simulation.run(end, every=every, record=[output])
+    result = subject.simulation.run(end, every=every, record=[output], noise=False)
     # A step at the very start has no row before it, and a feedthrough would hide where the response began.
     initial = subject.before_the_start().values[subject.wire(output)[1]] if begin == settings.start else None
     if target is None and np.size(step.final) == 1:

@@ -97,6 +97,10 @@ class Structure:
         groups = components(range(len(self.graph)), self.causes)
         return {node for group in groups if len(group) > 1 for node in group}
 
+    def is_looped(self, wire: int) -> bool:
+        """Whether a signal can affect itself, if only by way of its derivative."""
+        return not self.looped.isdisjoint(self.with_slopes(wire))
+
     @cached_property
     def timed(self) -> set[int]:
         """The nodes that are computed from the time."""

@@ -13,10 +13,11 @@ from loopwright.analysis.structure import Structure
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.units import converted, is_si
 from loopwright.graph.diagram import Diagram
+from loopwright.graph.ordering import reachable
 from loopwright.solvers.point import Point
 from loopwright.solvers.runner import Runner
 from loopwright.solvers.settings import read_settings
-from loopwright.solvers.simulation import Simulation, tuned
+from loopwright.solvers.simulation import Simulation, paused, tuned
 
 Names = str | Iterable[str]
 
@@ -31,8 +32,8 @@ class Subject:
 
     def _tune(self, values: Mapping[str, Any]) -> None:
         self.values = values
-        self.flat, self._program = tuned(self.simulation, values)
-        self.structure: Structure = self._structure_of(self._program)
+        self.flat, program = tuned(self.simulation, values)
+        self.structure: Structure = self._structure_of(program)
 
     def retuned(self, values: Mapping[str, Any]) -> Subject:
         """The same diagram with other parameters, at little cost while its form stays the same."""
@@ -43,16 +44,9 @@ class Subject:
         return twin
 
     def started(self, time: float | None = None, variables: Mapping[str, float] | None = None) -> Runner:
-        """A run just past its first instant: at `time` and from these `variables`, where they are given."""
-        overrides = {"record": (), "every": None, "stop": None} | ({} if time is None else {"start": time})
-        settings, _ = read_settings(self.flat, overrides)
-        runner = Runner(self._program, self.flat, settings, settings.start, {})
-        initial = {channel.node: channel.initial for channel in self.structure.equations.channels}
-        for node, value in self._by_node(variables or {}).items():
-            slot = initial.get(node, self.structure.graph.slots[node])
-            runner.space.memory[slot] = value * (slot != self.structure.equations.zero)
-        runner.finish(sink=lambda rows: None, progress=False)
-        return runner
+        """A run without noise, just past its first instant: at `time` and from these `variables`, if given."""
+        start = {} if time is None else {"start": time}
+        return paused(self.simulation, self.values, None, self.by_node(variables or {}), noise=False, **start)
 
     def before_the_start(self) -> Point:
         """The initial values, before the ticks and the steps of the first instant."""
@@ -64,14 +58,14 @@ class Subject:
     ) -> Point:
         """The diagram with these `variables`, and its events as they fall at `start`. Limits may be `lifted`."""
         return self.started(time, start).point(
-            self._by_node(variables) | (self.structure.lifted_limits if lifted else {})
+            self.by_node(variables) | (self.structure.lifted_limits if lifted else {})
         )
 
     def variables(self, point: Point) -> dict[str, float]:
         """Every state, memory and delayed signal, by name."""
         return {name: point.values[node] for node, name in self.structure.names.items()}
 
-    def _by_node(self, variables: Mapping[str, float]) -> dict[int, float]:
+    def by_node(self, variables: Mapping[str, float]) -> dict[int, float]:
         return {node: variables[name] for node, name in self.structure.names.items() if name in variables}
 
     def wires(self, signals: Names) -> dict[str, int]:
@@ -92,6 +86,16 @@ class Subject:
         if others:
             raise DiagramError(f"'{signal}' is {len(others) + 1} signals. Name one of them, such as '{first[0]}'.")
         return first
+
+    def is_wired_in_a_loop(self, signal: str) -> bool:
+        """Whether wires lead from a signal back to its block, whatever the blocks on the way do with it."""
+        parts, tap = self.flat.parts, self.flat.tap(signal)
+
+        def feeding(path: str) -> list[str]:
+            return [source.path for source in parts[path].member.sources.values() if source]
+
+        source = parts[tap.path].member.sources.get(tap.port)
+        return tap.path in reachable([source.path] if source else feeding(tap.path), feeding)
 
     def parameter(self, name: str) -> float:
         """The value of a parameter of the diagram, or of a block as in `pid.kp`, in the unit in which it is set."""

@@ -18,14 +18,15 @@ _PER_DECADE = 20
 _PER_TURN = 16
 _MOST_POINTS = 60_000
 _CIRCLE_POINTS = 32
+_NEAR_NYQUIST = np.geomspace(1e-6, 0.1, 11)
 
 
 @dataclass(frozen=True, eq=False)
 class Transfer:
     """`sample` gives the values at an array of s. `poles` and `zeros`, in the s-plane, say where they change fast.
 
-    `delays` are those that turn its phase without end. A sampled one ends at the Nyquist frequency `top`, and has
-    `folds` below that where aliases meet.
+    `delays` are those that turn its phase without end. A sampled one ends at the Nyquist frequency `top`, has
+    `folds` below that where aliases meet, and may lag by as much as `memory` seconds of past samples.
     """
 
     sample: Callable[[Complexes], Samples]
@@ -35,6 +36,7 @@ class Transfer:
     top: float = math.inf
     folds: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
+    memory: float = 0.0
 
     def at(self, frequencies: Floats) -> Complexes:
         return self.sample(1j * frequencies).value
@@ -42,6 +44,15 @@ class Transfer:
     def with_poles(self, poles: Complexes) -> Transfer:
         """The same function, with its grids also fine round these."""
         return replace(self, poles=np.concatenate([self.poles, poles]))
+
+    def delayed(self, time: float) -> Transfer:
+        """The same function in series with a delay, which for a sampled one is a whole number of its periods."""
+
+        def sample(s: Complexes) -> Samples:
+            (value, error), turn = self.sample(s), np.exp(-s * time)
+            return Samples(value * turn, error * np.abs(turn))
+
+        return replace(self, sample=sample, delays=(*self.delays, time)) if time else self
 
     def span(self, margin: float) -> tuple[float, float]:
         """The frequencies from `margin` times below the slowest feature to `margin` times above the fastest."""
@@ -60,9 +71,11 @@ class Transfer:
         """
         parts: list[Floats] = [np.geomspace(low, high, int(_PER_DECADE * math.log10(high / low)) + 2)]
         parts += [_round(root) for root in (*self.poles, *self.zeros) if np.isfinite(root) and root.imag > 0]
-        if self.delays:
+        if lag := sum(self.delays) + self.memory:
             end = min(high, turning_to)
-            parts.append(np.linspace(0, end, min(int(end * sum(self.delays) / math.tau * _PER_TURN), _MOST_POINTS)))
+            parts.append(np.linspace(0, end, min(int(end * lag / math.tau * _PER_TURN), _MOST_POINTS)))
+        # At a Nyquist frequency the function is real, so it cannot show which side of the axis it has come from.
+        parts += [edge * (1 + side * _NEAR_NYQUIST) for edge in (*self.folds, self.top) for side in (-1, 1)]
         frequencies = np.unique(np.concatenate(parts))
         frequencies = frequencies[(frequencies >= low) & (frequencies <= high)]
         samples = self.sample(1j * frequencies)
@@ -94,6 +107,19 @@ class Transfer:
         order, gain = self.near_origin()
         return gain if order == 0 else 0.0 if order < 0 else math.copysign(math.inf, gain)
 
+    def instant_gain(self) -> float:
+        """The limit at infinite frequency; if a delay makes the curve circle there, minus its radius. 0 if sampled."""
+        if math.isfinite(self.top):
+            return 0.0
+        far = self.span(1e7)[1]
+        turns = np.linspace(0, math.tau / min(self.delays), 257) if self.delays else np.zeros(1)
+        near, beyond = (self.at(start + turns) for start in (far, 10 * far))
+        growth = np.abs(beyond).max() / (np.abs(near).max() + 1e-300)
+        if not 0.5 < growth < 2:
+            return math.inf if growth >= 2 else 0.0
+        gain = -np.abs(beyond).max() if np.ptp(beyond.real) > 1e-3 * np.abs(beyond).max() else beyond.real[0]
+        return float(f"{gain:.12g}")
+
 
 def transfer_of(system: System) -> Transfer:
     """The transfer function from the one input signal to the one output signal of a continuous or lifted system."""
@@ -119,7 +145,7 @@ def shaped_like(system: System, sample: Callable[[Complexes], Samples], top: flo
     count = round(top / nyquist)
     aliases = (poles[poles.imag != 0][:, None] + 2j * nyquist * np.arange(1, min(count // 2, 20) + 1)).ravel()
     folds = tuple(k * nyquist for k in range(1, count))
-    return Transfer(sample, np.append(poles, aliases), zeros, (), top, folds, system.notes)
+    return Transfer(sample, np.append(poles, aliases), zeros, (), top, folds, system.notes, system.size * system.period)
 
 
 def fundamental(system: System, s: Complexes) -> Samples:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from loopwright.analysis.conserved import Conserved, coasted, conserved_sums
 from loopwright.analysis.operating_point import OperatingPoint
 from loopwright.analysis.subject import Names, Subject
 from loopwright.analysis.system import EPS, Floats, Kind
@@ -20,6 +22,7 @@ from loopwright.solvers.point import Point
 _MOST_STEPS = 70
 _DAMPED_STEPS = 20
 _MOST_RESTARTS = 6
+_STALLED, _MOST_STALLS = 0.995, 6  # So many steps in a row that leave so much of the residuals end a search.
 _TOLERANCE = 1e-10
 
 
@@ -30,7 +33,7 @@ def trim(
     drifting: Names = (),
     time: float | None = None,
 ) -> OperatingPoint:
-    """The equilibrium nearest to the initial values, by Newton's method with steps of least size."""
+    """An equilibrium near the initial values, by Newton's method. Of many, it is the one that a run could reach."""
     search = _Search(subject, _numbers(subject, targets or {}), _listed(drifting), time)
     first = _Guess({name: subject.parameter(name) for name in _listed(free)}, {}, {})
     end = search.settle(first)
@@ -46,6 +49,8 @@ def trim(
             f"made to hold still or reach a target. {mend}, name the states that move for ever as drifting, or start "
             "from initial values nearer the answer."
         )
+    with suppress(LoopwrightError):  # The motion may leave the range in which the diagram makes sense.
+        end = search.conserving(search.restarted(first), end)
     tuned, values = subject.retuned(end.guess.parameters), np.array(end.point.values)
     rounding = 100 * EPS * max(map(abs, end.guess.unknowns.values()), default=0.0)
     values = np.where(np.abs(values) <= rounding, 0.0, values)
@@ -91,6 +96,7 @@ class _Guess(NamedTuple):
     start: dict[str, float]
     unknowns: dict[str, float]
     lifted: bool = False
+    conserved: tuple[Conserved, ...] = ()
 
 
 class _Trial(NamedTuple):
@@ -126,12 +132,38 @@ class _Search:
 
     def settle(self, guess: _Guess) -> _Trial:
         """Solve, and let events act on the answer, until they leave it as it is."""
-        for _ in range(_MOST_RESTARTS):
+        last = math.inf
+        for restart in range(_MOST_RESTARTS):
             guess = self.restarted(guess)
-            if (trial := self.solve(guess, steps=0)).solved:
+            trial = self.solve(guess, steps=0)
+            size = math.hypot(*self._evaluate(guess)[1].values())
+            if trial.solved or (restart > 1 and _STALLED * last < size < last / _STALLED):
                 break
+            last = size
             guess = self.solve(guess).guess
         return trial
+
+    def conserving(self, first: _Guess, found: _Trial) -> _Trial:
+        """The equilibrium that keeps what the motion from the `first` guess conserves, or else the one `found`."""
+        guess, residuals = found.guess, self._evaluate(found.guess)[1]
+        subject = self.subject.retuned(guess.parameters)
+        variables = {each.name: each for each in Tangent(subject.structure, found.point, Ports()).variables.values()}
+        moving = {name: residuals[name] for name in guess.unknowns if name in residuals}
+        jacobian, rows = self._jacobian(guess, found.point, moving), [variables[name] for name in moving]
+        start = guess._replace(unknowns=guess.unknowns | first.unknowns)
+        if start == guess or not conserved_sums(jacobian, rows, start.unknowns):
+            return found
+        point, residuals = self._evaluate(start)
+        there = self._jacobian(start, point, moving)
+        is_linear = np.allclose(there, jacobian, rtol=1e-6, atol=0)
+        if not (is_linear or self.targets or self.drifting):
+            rest = coasted(subject, self.time, start.unknowns, rows)
+            if rest and (trial := self.settle(guess._replace(unknowns=rest))).solved:
+                return trial
+        # A sum that is still at both ends of the way, whatever the variables do there, is taken to be so all the way.
+        both = np.column_stack([jacobian, there, [residuals.get(name, 0.0) for name in moving]])
+        trial = self.settle(guess._replace(conserved=tuple(conserved_sums(both, rows, start.unknowns))))
+        return trial if trial.solved else found
 
     def restarted(self, guess: _Guess) -> _Guess:
         subject = self.subject.retuned(guess.parameters)
@@ -140,27 +172,28 @@ class _Search:
         states = {each.name for each in subject.structure.equations.states}
         unknowns = {name: acted[name] for name in subject.structure.unknowns}
         unknowns |= {name: value for name, value in guess.unknowns.items() if name not in states}
-        return _Guess(guess.parameters, acted | unknowns, unknowns)
+        return guess._replace(start=acted | unknowns, unknowns=unknowns, lifted=False)
 
     def solve(self, guess: _Guess, steps: int = _MOST_STEPS) -> _Trial:
+        stalls = 0
         for remaining in range(steps, -1, -1):
             point, residuals = self._evaluate(guess)
             names, residual = list(residuals), np.array(list(residuals.values()))
             jacobian = self._jacobian(guess, point, residuals)
             values = np.array([*guess.unknowns.values(), *guess.parameters.values()])
             trial = _Trial(guess, point, self._misfit(names, residual, jacobian, values))
-            if not remaining or max(trial.misfit.values(), default=0) <= 1e-4 * _TOLERANCE:
+            if not remaining or stalls > _MOST_STALLS or max(trial.misfit.values(), default=0) <= 1e-4 * _TOLERANCE:
                 break
             # What cannot move, as an integrator at its limit cannot, stays where it is.
             stuck = {name for name, row in zip(names, jacobian, strict=True) if not row.any()}
             jacobian[:, [index for index, name in enumerate(guess.unknowns) if name in stuck]] = 0.0
             weights = 1 / np.where(jacobian.any(axis=1), np.abs(jacobian).max(axis=1, initial=0), 1.0)
-            tries = (True, False) if remaining > steps - _DAMPED_STEPS else (False,)
+            tries = (True, False) if remaining > steps - _DAMPED_STEPS and stalls < _MOST_STALLS / 2 else (False,)
             moves = (_step(jacobian * weights[:, None], residual * weights, values, damped) for damped in tries)
             found = (self._search_line(guess, values, move, dict(zip(names, weights, strict=True))) for move in moves)
             if (better := next(filter(None, found), None)) is None:
                 break
-            guess = better
+            guess, stalls = better[0], stalls + 1 if better[1] > _STALLED else 0
         return trial
 
     def _misfit(self, names: list[str], residual: Floats, jacobian: Floats, values: Floats) -> dict[str, float]:
@@ -173,8 +206,10 @@ class _Search:
         misfit = np.nan_to_num(np.abs(residual) / (terms + 1e-4 * floor + 1e-300), nan=1.0)
         return dict(zip(names, misfit.tolist(), strict=True))
 
-    def _search_line(self, guess: _Guess, values: Floats, step: Floats, weights: dict[str, float]) -> _Guess | None:
-        """The first of the step, its half, its quarter and so on that lessens the residuals."""
+    def _search_line(
+        self, guess: _Guess, values: Floats, step: Floats, weights: dict[str, float]
+    ) -> tuple[_Guess, float] | None:
+        """The first of the step, its half, its quarter and so on that lessens the residuals, and to what fraction."""
 
         def size(each: _Guess) -> float:
             try:
@@ -190,8 +225,8 @@ class _Search:
                 unknowns=dict(zip(guess.unknowns, moved[:count], strict=True)),
                 parameters=dict(zip(guess.parameters, moved[count:], strict=True)),
             )
-            if size(tried) < (1 - 1e-4 / 2**halvings) * present:
-                return tried
+            if (left := size(tried)) < (1 - 1e-4 / 2**halvings) * present:
+                return tried, left / present
         return None
 
     def _target_nodes(self, subject: Subject) -> dict[str, int]:
@@ -210,6 +245,7 @@ class _Search:
         missed = {
             name: point.values[nodes[name]] - want for name, want in zip(nodes, self.targets.values(), strict=True)
         }
+        missed |= {f"conserved {k}": each.excess(guess.unknowns) for k, each in enumerate(guess.conserved)}
         return point, {name: value for name, value in unrest.items() if name not in self.drifting} | missed
 
     def _jacobian(self, guess: _Guess, point: Point, residuals: dict[str, float]) -> Floats:
@@ -218,7 +254,9 @@ class _Search:
         system = Tangent(subject.structure, point, Ports(outputs=self._target_nodes(subject))).unsolved().resolved()
         matrix = system.matrix - np.eye(*system.matrix.shape) * ~system.of_kind(Kind.STATE)
         rows = [each.name for each in system.variables] + [port.name for port in system.outputs]
-        index = {name: k for k, name in enumerate(rows)}
+        sums = [[each.weights.get(name, 0.0) for name in rows[: system.size]] for each in guess.conserved]
+        matrix = np.vstack([matrix, *sums])
+        index = {name: k for k, name in enumerate(rows + [f"conserved {k}" for k in range(len(sums))])}
         padded = np.pad(matrix, (0, 1))
         columns = [
             padded[np.ix_([index[name] for name in residuals], [index.get(name, -1) for name in guess.unknowns])]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -82,14 +81,6 @@ def check_plot(path: Path | None) -> None:
 
 def print_json(data: Any) -> None:
     """Strict JSON, in which NaN and infinity are null."""
-    print(json.dumps(_strict(data), indent=2, ensure_ascii=False))
+    from loopwright.analysis.text import strict
 
-
-def _strict(data: Any) -> Any:
-    if hasattr(data, "tolist"):
-        data = data.tolist()
-    if isinstance(data, dict):
-        return {key: _strict(value) for key, value in data.items()}
-    if isinstance(data, list | tuple):
-        return [_strict(item) for item in data]
-    return None if isinstance(data, float) and not math.isfinite(data) else data
+    print(json.dumps(strict(data), indent=2, ensure_ascii=False))

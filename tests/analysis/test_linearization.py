@@ -87,6 +87,17 @@ def test_a_step_at_the_start_does_not_hide_the_loop_behind_a_limit(series, limit
     assert "instant before" in margins.notes[0]
 
 
+def test_an_initial_error_does_not_hide_the_loop_behind_a_limit(series):
+    loop = series(limit=LIMIT, p={"type": "integrator", "initial": 50})
+    assert loop.margins().phase_margin == approx((1, 90, math.pi / 2))
+    assert "equilibrium" in loop.margins().notes[0]
+    assert not loop.margins(point=0).phase_margins
+
+
+def test_a_pid_within_its_limits_is_on_no_corner(series):
+    assert not series(c=PI | {"lower": -9, "upper": 9}, p=LAG).margins(point="trim").notes
+
+
 def test_a_linear_loop_has_nothing_to_note(series):
     assert (
         series(c=PI | {"lower": -99, "upper": 99}, limit={"type": "saturation", "upper": 99}, p=LAG).margins().notes
@@ -158,14 +169,15 @@ def test_a_python_function_is_differentiated_numerically_and_says_so(diagram):
 
 def test_a_step_response_has_the_closed_form_metrics(series):
     metrics = series(p=([1], [1, 1, 0])).step_response("p")
-    assert (metrics.overshoot, metrics.peak_time) == approx((math.exp(-math.pi / 3**0.5), math.tau / 3**0.5), rel=1e-3)
+    exact = (100 * math.exp(-math.pi / 3**0.5), math.tau / 3**0.5)
+    assert (metrics.overshoot, metrics.peak_time) == approx(exact, rel=1e-3)
     assert metrics.steady_error == approx(0, abs=1e-5)
 
 
 def test_any_source_can_be_stepped_and_feedthrough_counts_from_before(diagram):
     lead = {"type": "transfer_function", "num": [2, 1], "den": [1, 1]}
     metrics = diagram("u -> y", u={"type": "sine", "frequency": 1}, y=lead).step_response("y", stop=20)
-    assert (metrics.initial, metrics.overshoot, metrics.settling_time) == approx((0, 1, -np.log(0.02)), abs=1e-4)
+    assert (metrics.initial, metrics.overshoot, metrics.settling_time) == approx((0, 100, -np.log(0.02)), abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -183,8 +195,34 @@ def test_mistakes_are_named(series, ask, words):
         ask(series(p=LAG))
 
 
-def test_trim_stops_a_tumbling_body_without_collapsing_its_quaternion():
-    point = lw.load("detumble").trim()
+def test_trim_stops_a_tumbling_body_where_a_run_does():
+    craft = lw.load("detumble")
+    point, run = craft.trim(), craft.simulate(stop=900, record=["craft.quaternion"])
     rates, quaternion = ([value for name, value in point.states.items() if part in name] for part in ("rate", "quat"))
     assert rates == [0, 0, 0]
-    assert math.hypot(*quaternion) > 0.5
+    assert quaternion == approx(run["craft.quaternion"][-1], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "link", [{"type": "gain", "k": 1}, {"type": "unit_delay", "period": 0.1}, {"type": "delay", "time": 0.3}], ids=str
+)
+def test_trim_keeps_the_momentum_that_two_bodies_share(diagram, link):
+    clutch = diagram(
+        "light -> slip.u1",
+        "heavy -> slip.u2",
+        "slip -> link -> light",
+        "link -> reaction -> heavy",
+        light={"type": "integrator", "initial": 1},
+        heavy={"type": "integrator"},
+        slip={"type": "sum", "signs": "-+"},
+        link=link,
+        reaction={"type": "gain", "k": -1 / 4},
+    )
+    assert clutch.trim()["heavy"] == approx(1 / 5)
+
+
+def test_noise_moves_neither_an_equilibrium_nor_a_step_response(diagram):
+    sources = {"r": {"type": "step"}, "n": {"type": "noise", "std": 1, "period": 0.1}}
+    noisy = diagram("r -> both.u1", "n -> both.u2", "both -> y", **sources, both={"type": "sum"}, y=LAG)
+    assert noisy.trim()["y"] == approx(1)
+    assert noisy.step_response("y", stop=30).settling_time == approx(-math.log(0.02), rel=1e-4)

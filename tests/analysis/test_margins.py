@@ -197,6 +197,60 @@ def test_an_undamped_mode_that_the_loop_cannot_touch_is_neutral(series):
     assert [pole.s for pole in margins.poles if pole.kind == "neutral"] == approx([2j, -2j])
 
 
+def test_a_gain_of_zero_leaves_a_loop_without_crossings_and_says_why(series):
+    margins = series(k=gain(0), p=([1], [1, 1])).margins()
+    assert (margins.stable, margins.gain_margins, margins.phase_margins) == (True, (), ())
+    assert "L is 0" in margins.notes[0]
+
+
+def test_a_loop_that_passes_only_a_derivative_can_be_opened_before_it(series):
+    assert_alike(series(c={"type": "derivative"}, p=([3], [1, 1, 0, 0])).margins(), Loop(([3], [1, 1, 0])).margins())
+
+
+@pytest.mark.parametrize("blocks", [{"p": ([-0.5, 0.5], [1, 1])}, {"d": delay(1), "p": ([0.5, 0.1], [1, 1])}], ids=str)
+def test_a_biproper_loop_has_its_gain_limit_at_infinite_frequency(series, blocks):
+    margins = series(**blocks).margins()
+    assert margins.upper_gain_margin[:2] == approx((math.inf, 2))
+    assert margins.peak_sensitivity == approx((math.inf, 2))
+    assert all(each["frequency"] is not None for each in margins.to_dict()["gain_margins"])
+
+
+def test_a_loop_that_is_marginal_at_zero_frequency_has_no_bound_on_its_sensitivity():
+    assert Loop(([-1], [1, 1])).margins().peak_sensitivity == (0, math.inf)
+
+
+def test_a_margin_of_hundreds_of_decibels_downward_is_listed():
+    assert Loop(([1e13], [1, 3, 3, 1])).margins().gain_margin[:2] == approx((math.sqrt(3), 8e-13), abs=0)
+
+
+@pytest.mark.parametrize(("period", "time"), [(0.1, 0.0499), (0.1, 3.8499), (1e-3, 2.0003)])
+def test_a_sampled_delayed_integrator_has_every_crossing_up_to_the_nyquist_frequency(series, period, time):
+    whole, part = divmod(time / period, 1)
+    z = np.exp(1j * (angles := np.linspace(1e-9, math.pi - 1e-6, 400_001)))
+    exact = 0.2 * period * (1 - part + part / z) / (z - 1) / z**whole
+    known = angles[1:][(np.diff(np.sign(exact.imag)) != 0) & (exact.real[1:] < 0)] / period
+    margins = series(h=hold(period), d=delay(time), p=([0.2], [1, 0])).margins()
+    assert crossings(margins, math.pi / period * (1 - 1e-9))[0][:, 0] == approx(known, abs=1e-5 / period)
+
+
+def test_a_crossing_just_below_the_nyquist_frequency_is_found(series):
+    part = 0.2501  # The imaginary part of (1 - part + part/z)/(z - 1) is zero where cos(angle) = 1 - 1/(2·part).
+    margins = series(h=hold(1), d=delay(part), p=([0.2], [1, 0])).margins()
+    assert margins.gain_margins[0][:2] == approx((math.acos(1 - 1 / (2 * part)), 5 / part))
+
+
+@pytest.mark.parametrize("k", [1.2, 1.9])
+def test_the_delay_margin_of_a_sampled_integrator_is_the_closed_form(series, k):
+    # With a delay d under one period, the poles solve z² + (k·(1 - d) - 1)·z + k·d = 0.
+    assert series(h=hold(1), p=([k], [1, 0])).margins().delay_margin == approx(1 / k)
+
+
+def test_the_delay_margin_between_two_sampled_blocks_is_whole_samples(series):
+    # k/(z - 1) with n further samples of delay is stable for k < 2·sin(π/(4n + 2)).
+    loop = series(p={"type": "transfer_function", "num": [0.4], "den": [1, -1], "period": 1})
+    assert loop.margins().delay_margin == max(n for n in range(9) if 2 * math.sin(math.pi / (4 * n + 2)) > 0.4)
+
+
 def test_a_signal_in_no_loop_is_refused(series):
     with pytest.raises(DiagramError, match="no loop"):
         series(p=([1], [1, 1])).margins("r")
