@@ -11,7 +11,7 @@ from loopwright.blocks.errors import DiagramError, Mistakes, suggest
 from loopwright.blocks.formulas import name_key
 from loopwright.graph.diagram import Diagram
 from loopwright.graph.instance import Instance, Source, output_details
-from loopwright.graph.widths import Part, elements, trace_all
+from loopwright.graph.widths import Part, elements, retrace_all, trace_all
 from loopwright.graph.wires import parse_signal
 
 
@@ -29,27 +29,25 @@ class Flat:
     With `mistakes` given they are noted there, and the parts are those that could be traced; otherwise they raise.
     """
 
-    def __init__(self, diagram: Diagram, earlier: Flat | None = None, mistakes: Mistakes | None = None) -> None:
+    def __init__(self, diagram: Diagram, mistakes: Mistakes | None = None) -> None:
         found = Mistakes() if mistakes is None else mistakes
         self.diagram = diagram
-        self.root: Instance = Instance(diagram, found, earlier.root if earlier else None)
+        self.root = Instance(diagram, found)
         members = {member.path: member for member in sorted(self.root.walk(), key=lambda member: member.path)}
-        self.parts: dict[str, Part] = trace_all(members, found, earlier.parts if earlier else {})
+        self.parts = trace_all(members, found)
         if mistakes is None:
             found.raise_any()
 
     def retuned(self, values: Mapping[str, Any]) -> Flat:
-        """The same diagram with some parameters changed. Only the blocks that they reach are traced again."""
+        """The same diagram with some parameters changed. While its form stays, only the blocks reached are redone."""
+        twin, found = copy.copy(self), Mistakes()
         # Setting its own parameters replaces their mapping and leaves the rest alone, so that can be shared.
-        diagram = (self.diagram.copy() if any("." in name for name in values) else copy.copy(self.diagram)).set(
-            **values
-        )
-        try:
-            if (changed := Flat(diagram, self)).has_form_of(self):
-                return changed
-        except DiagramError:
-            pass  # Widths taken over from this one may be all that is wrong.
-        return Flat(diagram)
+        twin.diagram = self.diagram.copy() if any("." in name for name in values) else copy.copy(self.diagram)
+        twin.root = Instance(twin.diagram.set(**values), found, self.root)
+        with found.gather():
+            found.raise_any()
+            twin.parts = retrace_all(twin.root.walk(), self.parts)
+        return twin if not found.failed and twin.has_form_of(self) else Flat(twin.diagram)
 
     def has_form_of(self, other: Flat) -> bool:
         """Whether the two differ in their numbers alone."""

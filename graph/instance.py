@@ -68,7 +68,9 @@ class Member:
 
 
 class Instance:
-    """One use of a diagram. Whatever is unchanged since `earlier`, a use of the same structure, is not redone."""
+    """One use of a diagram. Given an `earlier` use with other parameters, it takes over the wiring and whatever
+    else is unchanged, and fails if any port has changed.
+    """
 
     def __init__(
         self,
@@ -81,28 +83,25 @@ class Instance:
         used_at: Place | None = None,
     ) -> None:
         self.diagram, self.outer, self.prefix = diagram, outer, path and f"{path}."
-        if outer is None:
+        if outer is None and earlier is None:
             _flat_size(diagram, {}, [])
         self.scope = Scope(diagram, given or {}, self._enclosing_scope(), mistakes, self.prefix)
         self.members: dict[str, Member] = {}
         # What goes wrong inside a bundled part can only be mended where the part is used.
         used_at = used_at if bundled.is_part(diagram.path) else None
         for name, node in diagram.graph.nodes(data=True):
-            self.members[name] = member = Member(self.prefix + name, node.get("block"), used_at or node.get("place"))
-            places = {} if used_at else node.get("places", {})
+            written, was = node.get("block"), earlier.members[name] if earlier else None
+            if was and was.written is written and was.reading and was.reading.holds_in(self.scope):
+                self.members[name] = was
+                continue
+            self.members[name] = member = Member(self.prefix + name, written, used_at or node.get("place"))
             with mistakes.gather("", member.place):
-                self._resolve(member, places, earlier.members.get(name) if earlier else None, mistakes)
-        self.connections: list[tuple[Source, str, str]] = []
+                self._resolve(member, {} if used_at else node.get("places", {}), was, mistakes)
+        self.connections: list[tuple[Source, str, str]] = earlier.connections if earlier else []
         """Each wire as its source, and the name and the port of the member that it goes to."""
-        for wire in diagram.wires:
-            with mistakes.gather("", wire.place):
-                self._connect(wire)
-        self._check_open_inputs(mistakes)
-        self.outputs: dict[str, Source | None] = dict.fromkeys(diagram.outputs)
-        for name, written in diagram.outputs.items():
-            with mistakes.gather(f"output '{self.prefix}{name}': ", places_in(diagram.outputs).get(name)):
-                check_name(name, "port")
-                self.outputs[name] = self._output(parse_signal(str(output_details(written).get("signal", name))))
+        self.outputs: dict[str, Source | None] = earlier.outputs if earlier else dict.fromkeys(diagram.outputs)
+        if earlier is None:
+            self._wire(mistakes)
 
     def walk(self) -> Iterator[Member]:
         """Every member, within subsystems too."""
@@ -159,9 +158,6 @@ class Instance:
             member.sources = member.inside.outputs
             member.inputs, member.outputs = list(written.diagram.inputs), list(written.diagram.outputs)
             member.block = earlier.block if earlier else OutputPorts(tuple(member.outputs))
-        elif earlier and earlier.written is written and earlier.reading and earlier.reading.holds_in(self.scope):
-            member.block, member.reading = earlier.block, earlier.reading
-            member.inputs, member.outputs = earlier.inputs, earlier.outputs
         else:
             member.reading = Reading(self.scope)
             is_input = isinstance(written, Input)
@@ -170,6 +166,20 @@ class Instance:
             )
             member.inputs, member.outputs = () if is_input else block.input_ports(), block.output_ports()
             member.block = block
+        if earlier:
+            member.sources = earlier.sources
+            if (member.inputs, member.outputs) != (earlier.inputs, earlier.outputs):
+                raise DiagramError([])
+
+    def _wire(self, mistakes: Mistakes) -> None:
+        for wire in self.diagram.wires:
+            with mistakes.gather("", wire.place):
+                self._connect(wire)
+        self._check_open_inputs(mistakes)
+        for name, written in self.diagram.outputs.items():
+            with mistakes.gather(f"output '{self.prefix}{name}': ", places_in(self.diagram.outputs).get(name)):
+                check_name(name, "port")
+                self.outputs[name] = self._output(parse_signal(str(output_details(written).get("signal", name))))
 
     def _connect(self, wire: Wire) -> None:
         target = self.members[wire.target.names[0]]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from loopwright.blocks.block import trace
@@ -36,9 +36,21 @@ def elements(source: Source, width: int, place: Place | None = None) -> range:
     return range(first, beyond)
 
 
-def trace_all(members: Mapping[str, Member], mistakes: Mistakes, earlier: Mapping[str, Part]) -> dict[str, Part]:
-    """Trace in data-flow order. In a loop, a width starts at 1 or as it was `earlier`, until the loop agrees."""
-    inference = _Inference(members, earlier)
+def retrace_all(members: Iterable[Member], earlier: Mapping[str, Part]) -> dict[str, Part]:
+    """Trace only the blocks that are not as they were `earlier`, with the widths that they had then."""
+    parts = dict(earlier)
+    for member in members:
+        assert member.block is not None
+        was, widths, tape = earlier[member.path]
+        parts[member.path] = Part(
+            member, widths, tape if member.block is was.block else trace(member.block, widths, tape)
+        )
+    return parts
+
+
+def trace_all(members: Mapping[str, Member], mistakes: Mistakes) -> dict[str, Part]:
+    """Trace in data-flow order. In a loop, a width starts at 1 and is raised until the loop agrees."""
+    inference = _Inference(members)
     for group in components(members, lambda path: [s.path for s in members[path].sources.values() if s]):
         with mistakes.gather():
             inference.settle(group)
@@ -46,8 +58,8 @@ def trace_all(members: Mapping[str, Member], mistakes: Mistakes, earlier: Mappin
 
 
 class _Inference:
-    def __init__(self, members: Mapping[str, Member], earlier: Mapping[str, Part]) -> None:
-        self.members, self.earlier = members, earlier
+    def __init__(self, members: Mapping[str, Member]) -> None:
+        self.members = members
         self.parts: dict[str, Part] = {}
         self.widths: dict[str, dict[str, int]] = {}
         self.readers: dict[str, list[str]] = {path: [] for path in members}
@@ -94,18 +106,14 @@ class _Inference:
             assert source is not None
             if source.path in self.widths:
                 widths[port] = len(elements(source, self.widths[source.path][source.port], member.wired_at.get(port)))
-            elif member.path in self.earlier:
-                widths[port] = self.earlier[member.path].widths.get(port, 1)
             else:
                 widths[port] = member.block.input_widths().get(port, 1)
         return widths
 
     def _traced(self, member: Member, widths: dict[str, int]) -> Part:
         assert member.block is not None
-        for known in (self.parts.get(member.path), earlier := self.earlier.get(member.path)):
-            if known and known.member.block is member.block and known.widths == widths:
-                return Part(member, widths, known.tape)
-        return Part(member, widths, trace(member.block, widths, earlier and earlier.tape))
+        known = self.parts.get(member.path)
+        return known if known and known.widths == widths else Part(member, widths, trace(member.block, widths))
 
     def _keep(self, part: Part) -> None:
         self.parts[part.member.path] = part
