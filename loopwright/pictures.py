@@ -18,7 +18,10 @@ class Pictures(Analyses):
     """A diagram that can be drawn and reported on."""
 
     def render(self, path: PathLike, depth: int = 0) -> Path:
-        """Draw the diagram as .svg, .png, .pdf or .dot, with its subsystems opened `depth` levels down."""
+        """Draw the diagram as .svg, .png, .pdf or .dot, with its subsystems opened `depth` levels down.
+
+        Returns the path written, which is NAME.mistakes.svg where a picture with mistakes would replace a file.
+        """
         from loopwright.graph.drawing import render
 
         return render(self, path, depth)

@@ -11,13 +11,12 @@ import numpy as np
 
 from loopwright.analyses import Analyses
 from loopwright.blocks.block import Block, written
-from loopwright.blocks.errors import LoopwrightError, Mistakes, SimulationError
+from loopwright.blocks.errors import DiagramError, LoopwrightError, Mistakes, SimulationError
 from loopwright.blocks.units import converted, is_si
 from loopwright.checking import find_mistakes
 from loopwright.graph.diagram import Subsystem
+from loopwright.graph.drawing import svg_of
 from loopwright.graph.drawing.network import Survey
-from loopwright.graph.drawing.sheet import Sheet
-from loopwright.graph.drawing.svg import svg
 from loopwright.graph.files import PathLike, check_writable, replacing
 from loopwright.graph.instance import Instance, Member
 from loopwright.graph.scope import declaration
@@ -38,7 +37,7 @@ _MOST_GAIN_MARGINS = 6
 def write_report(diagram: Analyses, path: PathLike, units: Units = ()) -> Path:
     """A mistake in the diagram is raised. A run or an analysis that fails is told of in its place on the page."""
     target, mistakes = check_writable(path, (".html", ".htm")), Mistakes()
-    find_mistakes(diagram, mistakes)
+    find_mistakes(diagram, mistakes, to_run=False)
     mistakes.raise_any()
     check_units(units)
     text = _Report(diagram, units).page()
@@ -88,8 +87,7 @@ class _Report:
         yield self._level(self.survey.flat.root)
 
     def _level(self, level: Instance) -> Html:
-        art = Sheet(self.survey, self.survey.network(0, level)).art()
-        drawing = Html(svg(art, level.diagram.name, level.diagram.description))
+        drawing = Html(svg_of(self.survey, 0, level))
         blocks = {name: level.members[name].written for name in level.diagram.blocks}
         rows = [(tag("code", name), each.type_name, _given(each), each.description) for name, each in blocks.items()]
         listing = tag("details", tag("summary", "Blocks"), table(("Block", "Type", "Parameters", "Description"), rows))
@@ -119,6 +117,8 @@ class _Report:
             if variant.simulation.get("stop") is not None:
                 try:
                     results[name] = Simulation(variant).run()
+                except DiagramError as error:
+                    yield note(f"The run '{name}' cannot be simulated: {error}")
                 except SimulationError as error:
                     self.badges.append(badge(f"Run '{name}' failed", "bad"))
                     yield tag("p", badge("failed", "bad"), f"{name}: {error}")

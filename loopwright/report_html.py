@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import html
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from typing import Any
 
@@ -13,7 +13,10 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from loopwright.graph.drawing.fonts import without_glyph_warnings
+
 _LONGEST_LIST = 12
+_WIDEST_LIST = 40
 
 
 class Html(str):
@@ -53,14 +56,23 @@ def shown(value: Any) -> str:
         if sum(each.count(",") + 1 for each in items) <= _LONGEST_LIST:
             return f"[{', '.join(items)}]"
         return f"{len(value)}×{len(value[0])} matrix" if isinstance(value[0], list | tuple) else f"{len(value)} values"
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key}: {shown(each)}" for key, each in value.items()) + "}"
     if isinstance(value, float):
         return "–" if np.isnan(value) else f"{value + 0:.5g}".replace("inf", "∞")
     return "" if value is None else str(value)
 
 
+def _folded(cell: str) -> str:
+    """A long list opens on a click, so that it does not crowd the other columns."""
+    if not cell.startswith("[") or len(cell) <= _WIDEST_LIST:
+        return cell
+    return tag("details", tag("summary", f"{cell.partition(',')[0]}, …"), cell)
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[Any]], numeric: Sequence[str] = ()) -> Html:
     """A table without the columns that are empty. Those named in `numeric` are set flush right."""
-    cells = [[each if isinstance(each, Html) else shown(each) for each in row] for row in rows]
+    cells = [[each if isinstance(each, Html) else _folded(shown(each)) for each in row] for row in rows]
     kinds = {at: "number" * (name in numeric) for at, name in enumerate(headings) if any(row[at] for row in cells)}
     head = tag("tr", *(tag("th", headings[at], kind=kind) for at, kind in kinds.items()))
     body = (tag("tr", *(tag("td", row[at], kind=kind) for at, kind in kinds.items())) for row in cells)
@@ -70,7 +82,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[Any]], numeric: Seque
 def picture(figure: Figure, words: str) -> Html:
     """A plot as an image within the page. As an image of its own, its ids cannot clash with another plot's."""
     data = io.BytesIO()
-    with rc_context({"svg.hashsalt": "loopwright"}):
+    with rc_context({"svg.hashsalt": "loopwright"}), without_glyph_warnings():
         figure.savefig(data, format="svg", metadata={"Date": None})
     return tag("img", src=f"data:image/svg+xml;base64,{base64.b64encode(data.getvalue()).decode()}", alt=words)
 

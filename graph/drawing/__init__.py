@@ -15,6 +15,7 @@ from loopwright.graph.drawing.network import Survey
 from loopwright.graph.drawing.sheet import Sheet
 from loopwright.graph.drawing.svg import svg
 from loopwright.graph.files import PathLike, check_writable, replacing
+from loopwright.graph.instance import Instance
 
 if TYPE_CHECKING:
     import pydot
@@ -25,30 +26,40 @@ FORMATS = (".svg", ".png", ".pdf", ".dot", ".gv")
 
 
 def render(diagram: Diagram, path: PathLike, depth: int = 0) -> Path:
-    """Write a diagram's picture, in the format that the file's name tells, with subsystems opened to `depth`."""
-    target = check_writable(path, FORMATS)
+    """Write a diagram's picture, in the format that the file's name tells, with subsystems opened to `depth`.
+
+    A picture that shows mistakes never replaces a file: it then goes beside it, as NAME.mistakes.svg.
+    """
+    target, survey = check_writable(path, FORMATS), Survey(diagram)
+    if survey.mistakes and target.is_file():
+        target = target.with_suffix(f".mistakes{target.suffix}")
     with replacing(target) as draft:
         if target.suffix.lower() == ".svg":
-            draft.write_text(to_svg(diagram, depth), encoding="utf-8")
+            draft.write_text(svg_of(survey, depth), encoding="utf-8")
         elif target.suffix.lower() in (".dot", ".gv"):
-            draft.write_text(to_pydot(diagram, depth).to_string(), encoding="utf-8")
+            draft.write_text(_graph_of(survey, depth).to_string(), encoding="utf-8")
         else:
             from loopwright.graph.drawing.printing import print_to
 
-            print_to(sheet_of(diagram, depth).art(), draft, diagram.name)
+            print_to(Sheet(survey, survey.network(depth)).art(), draft, diagram.name)
     return target
 
 
 def to_svg(diagram: Diagram, depth: int = 0) -> str:
-    return svg(sheet_of(diagram, depth).art(), diagram.name, diagram.description)
+    return svg_of(Survey(diagram), depth)
 
 
 def to_pydot(diagram: Diagram, depth: int = 0) -> pydot.Dot:
+    return _graph_of(Survey(diagram), depth)
+
+
+def svg_of(survey: Survey, depth: int, level: Instance | None = None) -> str:
+    """The picture of a surveyed diagram, or of one of its subsystems."""
+    diagram = (level or survey.flat.root).diagram
+    return svg(Sheet(survey, survey.network(depth, level)).art(), diagram.name, diagram.description)
+
+
+def _graph_of(survey: Survey, depth: int) -> pydot.Dot:
     from loopwright.graph.drawing.dot import dot
 
-    return dot(Survey(diagram).network(depth), diagram.name, diagram.description)
-
-
-def sheet_of(diagram: Diagram, depth: int = 0) -> Sheet:
-    survey = Survey(diagram)
-    return Sheet(survey, survey.network(depth))
+    return dot(survey.network(depth), survey.flat.diagram.name, survey.flat.diagram.description)

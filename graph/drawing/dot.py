@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import networkx as nx
 import pydot
 
 from loopwright.graph.drawing.faces import Outline
@@ -35,14 +36,18 @@ def _fill(graph: pydot.Graph, network: Network, prefix: str) -> None:
             graph.add_subgraph(cluster)
         else:
             graph.add_node(pydot.Node(_quoted(prefix + name), **_node_attributes(node)))
-    order = {name: at for at, name in enumerate(next(iter(spines(network))))}
+    spine = next(iter(spines(network)))
+    order = dict.fromkeys(network.nodes, len(network.nodes) + 1) | {name: at for at, name in enumerate(spine)}
+    loop = {name: at for at, names in enumerate(nx.strongly_connected_components(network.graph())) for name in names}
     for link in network.links:
         source, target = network.nodes[link.source], network.nodes[link.target]
         tail = f"{link.source}.{output_name(link.outlet)}" if source.inside else link.source
         head = f"{link.target}.{link.inlet}" if target.inside else link.target
         attributes = _edge_attributes(link, source, target)
-        if order.get(link.source, -2) + 1 == order.get(link.target):
+        if order[link.source] + 1 == order[link.target]:
             attributes["weight"] = "10"
+        elif loop[link.source] == loop[link.target] and order[link.source] > order[link.target]:
+            attributes["constraint"] = "false"  # Feedback is not to reorder the forward path.
         graph.add_edge(pydot.Edge(_quoted(prefix + tail), _quoted(prefix + head), **attributes))
 
 

@@ -136,7 +136,7 @@ def _filter(block: blocks.Filter, written: Written) -> Face:
 
 
 def _fractions(block: blocks.Filter, written: Written) -> Iterator[Art]:
-    """In the user's symbols; then, being shorter, with the block's own letters for the user's words; then in numbers."""
+    """In the user's symbols; then with the block's own letters in place of the user's words; then in numbers."""
     trees = {name: tree_of(each) for name, each in written.items() if name not in declared(blocks.Filter)}
     own = {name: tree for name, tree in trees.items() if any(isinstance(each, ast.Name) for each in ast.walk(tree))}
     found = {name: _LETTER_IN_DESCRIPTION.search(declared(type(block))[name].description) for name in own}

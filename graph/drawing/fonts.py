@@ -1,13 +1,20 @@
-"""The typefaces, which come with Matplotlib, and the widths of their characters."""
+"""The typefaces, which come with Matplotlib, the widths of their characters, and stand-ins for what they lack."""
 
 from __future__ import annotations
 
 import functools
 import unicodedata
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import matplotlib
 from matplotlib.ft2font import FT2Font
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FAMILIES = ("STIXGeneral", "DejaVu Sans")
 """STIX has the widths of Times, which nearly every reader of an SVG file has. DejaVu fills its gaps."""
@@ -17,14 +24,42 @@ def text_width(text: str, size: float, italic: bool) -> float:
     return size * sum(_advance(character, italic) for character in text)
 
 
+def lend_fonts(figure: Figure) -> None:
+    """Give each text of a figure the installed fonts that its script needs, and warn once if there is none."""
+    from matplotlib.text import Text
+
+    lacking: dict[str, None] = {}
+    for text in figure.findobj(Text):
+        lenders = {each: _lender(each) for each in text.get_text() if each >= " " and not _holder(each, False)}
+        lacking |= {each: None for each, lender in lenders.items() if not lender}
+        text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *filter(None, lenders.values())])))
+    if lacking:
+        warnings.warn(
+            f"no installed font has '{''.join(lacking)[:12]}', so boxes stand there. Install one, such as Noto Sans.",
+            stacklevel=2,
+        )
+
+
+@contextmanager
+def without_glyph_warnings() -> Iterator[None]:
+    """Matplotlib would repeat, for each character, what `lend_fonts` says once."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
 @functools.cache
 def _advance(character: str, italic: bool) -> float:
     if unicodedata.combining(character):
         return 0.0
-    for font in map(_font, ("STIXGeneralItalic" if italic else "STIXGeneral", "DejaVuSans")):
-        if font.get_char_index(ord(character)):
-            return font.load_char(ord(character)).linearHoriAdvance / 65536 / 100
-    return 1.15  # As wide as the box that stands for a missing character, and wider than an ideograph.
+    if font := _holder(character, italic):
+        return font.load_char(ord(character)).linearHoriAdvance / 65536 / 100
+    return 1.15  # Wider than an ideograph. It is not measured, so that the layout is the same on every machine.
+
+
+def _holder(character: str, italic: bool) -> FT2Font | None:
+    fonts = map(_font, ("STIXGeneralItalic" if italic else "STIXGeneral", "DejaVuSans"))
+    return next((font for font in fonts if font.get_char_index(ord(character))), None)
 
 
 @functools.cache
@@ -32,3 +67,25 @@ def _font(name: str) -> FT2Font:
     font = FT2Font(str(Path(matplotlib.get_data_path(), "fonts", "ttf", f"{name}.ttf")))
     font.set_size(100, 72)
     return font
+
+
+@functools.cache
+def _lender(character: str) -> str:
+    """The family of an installed font that has a character, or nothing."""
+    from matplotlib.font_manager import fontManager
+
+    for path in _installed():
+        # Some cannot be read or scaled, such as those of coloured emoji.
+        with suppress(OSError, RuntimeError):
+            if (font := FT2Font(path)).get_char_index(ord(character)):
+                fontManager.addfont(path)
+                return font.family_name
+    return ""
+
+
+@functools.cache
+def _installed() -> Sequence[str]:
+    """Looked for afresh, since Matplotlib's own list misses the fonts that were installed after it."""
+    from matplotlib.font_manager import findSystemFonts
+
+    return sorted(findSystemFonts(), key=lambda path: ("regular" not in path.lower(), path))

@@ -21,7 +21,8 @@ _JITTER = (0.1, -0.5, 0.7, -0.2, 0.3, -0.8, 0.2, 0.8, -0.4, 0.4, -0.6, 0.5, -0.1
 
 def icon(block: blocks.Block) -> Art | None:
     """A block's output against its input, or a source's against time; None if it has no such graph."""
-    sketch = next((_SKETCHES[kind] for kind in type(block).__mro__ if kind in _SKETCHES), None)
+    kinds: tuple[type | str, ...] = (block.type_name, *type(block).__mro__)
+    sketch = next((_SKETCHES[kind] for kind in kinds if kind in _SKETCHES), None)
     if sketch is None:
         return None
     has_axes = block.input_ports() and not isinstance(block, blocks.Table)
@@ -61,6 +62,12 @@ def _relay(block: blocks.Relay) -> Curves:
     return [[(-1, -0.7), (gap, -0.7), (gap, 0.7)], [(1, 0.7), (-gap, 0.7), (-gap, -0.7)]]
 
 
+def _three_levels(block: Any) -> Curves:
+    off = 0.25 if np.any(block.off is not None and block.off != block.on) else 0.55
+    half = [(0, 0), (0.55, 0), (0.55, 0.7), (1, 0.7), (off, 0.7), (off, 0)]
+    return [half, [(-x, -y) for x, y in half]]
+
+
 def _friction(block: blocks.StickSlip | blocks.DryFriction) -> Curves:
     peak = 0.5 if block.breakaway is None or np.all(block.breakaway == block.coulomb) else 0.9
     half = [(0, peak), (0.15, 0.5), (1, 0.8 if block.viscous.any() else 0.5)]
@@ -80,7 +87,7 @@ def _table(block: blocks.Table | blocks.TimeSeries) -> Curves:
     return [list(zip(x, y, strict=True))] if len(x) > 1 else _spread([0, 0])
 
 
-_SKETCHES: dict[type, Callable[[Any], Curves]] = {
+_SKETCHES: dict[type | str, Callable[[Any], Curves]] = {
     blocks.Step: lambda block: _stairs(-(way := _way(block.final - block.initial)), way),
     blocks.Ramp: lambda block: [[(-1, -(way := _way(block.slope))), (-0.4, -way), (1, way)]],
     blocks.Sine: lambda block: _graph(lambda x: -0.8 * math.sin(math.pi * x)),
@@ -101,4 +108,6 @@ _SKETCHES: dict[type, Callable[[Any], Curves]] = {
     blocks.Abs: lambda block: [[(-0.9, 0.9), (0, 0), (0.9, 0.9)]],
     blocks.StickSlip: _friction,
     blocks.DryFriction: _friction,
+    # The library cannot be imported from here, so its blocks go by name.
+    "three_level_relay": _three_levels,
 }

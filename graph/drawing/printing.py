@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from pathlib import Path
 
 import matplotlib.style
@@ -13,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.transforms import Affine2D
 
-from loopwright.graph.drawing.fonts import FAMILIES
+from loopwright.graph.drawing.fonts import FAMILIES, lend_fonts, without_glyph_warnings
 from loopwright.graph.drawing.marks import Art, Circle, Line, Mark, Text, Tip
 from loopwright.graph.drawing.typeset import printable
 
@@ -28,13 +27,13 @@ def print_to(art: Art, file: Path, title: str) -> None:
     dpi = min(_DPI, math.sqrt(_MOST_PIXELS / (width * height)), _LONGEST_SIDE / max(width, height))
     # With no date in it, the same diagram gives the same file.
     metadata = {"Title": printable(title), **({"CreationDate": None} if file.suffix.lower() == ".pdf" else {})}
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with matplotlib.style.context(["default", _STYLE]), without_glyph_warnings():
         figure = Figure(figsize=(width, height))
         onto_page = Affine2D().scale(1 / 72, -1 / 72).translate(0, height) + figure.dpi_scale_trans
         for order, mark in enumerate(art.marks):
             if not isinstance(mark, Tip):
                 figure.add_artist(_artist(mark)).set(transform=onto_page, zorder=order, clip_on=False)
+        lend_fonts(figure)
         figure.savefig(file, dpi=dpi, metadata=metadata)
 
 

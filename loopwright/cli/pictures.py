@@ -25,6 +25,7 @@ def render(
     """Draw a diagram as a control textbook would.
 
     One with an open input or unequal widths is still drawn, with its mistakes in red; the exit code is then 2.
+    If the file exists it is kept, and that picture goes to NAME.mistakes.svg.
     """
     from loopwright.graph.flat import Flat
 

@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from loopwright.graph.drawing.fonts import lend_fonts, without_glyph_warnings
 from loopwright.graph.files import PathLike, check_writable, replacing
 from loopwright.plots.canvas import STYLE, Canvas, paint
 
@@ -23,9 +24,10 @@ def plot(result: object, path: PathLike | None = None, *, figure: Figure | None 
         check_writable(path, FORMATS)
     for module in pkgutil.iter_modules(__path__):
         importlib.import_module(f"{__name__}.{module.name}")
-    with matplotlib.rc_context(STYLE):
+    with matplotlib.rc_context(STYLE), without_glyph_warnings():
         figure = figure or Canvas(figsize=(8, 5), layout="constrained")
         paint(result, figure, **options)
+        lend_fonts(figure)
         if path is not None:
             with replacing(path) as draft:
                 figure.savefig(draft, dpi=150)

@@ -182,7 +182,10 @@ def _tick(value: float, axes: Axes) -> str:
     """Each tick in full, since a common factor or offset in a corner is easily overlooked."""
     low, high = axes.get_ylim()
     value = 0 if abs(value) < 1e-9 * abs(high - low) else value
-    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value:.13g}").replace("-", "−")
+    # One notation serves the whole axis.
+    write = np.format_float_positional if 1e-4 <= max(abs(low), abs(high)) < 1e7 else np.format_float_scientific
+    digits = write(float(f"{value:.13g}"), trim="-") if value else "0"
+    return re.sub(r"e\+?(-?)0?", r"e\1", digits).replace("-", "−")
 
 
 def _curve(run: Result, name: str, element: int, during: tuple[float, float] | None) -> tuple[np.ndarray, np.ndarray]:

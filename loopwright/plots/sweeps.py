@@ -80,8 +80,7 @@ def _panels(outcome: Outcome, names: Sequence[str] | None, units: Units) -> list
     columns, panels = {column.name: column for column in outcome._layout.measures}, []
     for name in map(outcome._known, columns if names is None else [names] if isinstance(names, str) else names):
         values, unit = outcome[name], columns[name].unit
-        # A percentage has no dimension, and neither has an angle, but an overshoot is not to be shown in degrees.
-        scale = Scale(unit) if unit == "%" else scale_of(name, unit, units)
+        scale = scale_of(name, unit, units)
         for index in () if values.dtype == object else np.ndindex(values.shape[1:]):
             title = scale.titled(name + (str(list(index)) if index else ""))
             panels.append(_Panel(title, columns[name], scale(values[:, *index]), scale))
@@ -145,7 +144,7 @@ def _draw_histogram(axes: Axes, outcome: Outcome, panel: _Panel) -> None:
         slack = 0.0 if np.ptp(finite) > 1e-12 * np.abs(finite).max() else 0.01 * (np.abs(finite).max() or 1)
         edges = np.linspace(finite.min() - slack, finite.max() + slack, bins + 1)
         axes.xaxis.set_major_locator(MaxNLocator(4))
-        axes.ticklabel_format(axis="x", scilimits=(-3, 4))
+        axes.ticklabel_format(axis="x", scilimits=(-3, 4), useOffset=False)
     axes.hist(finite, edges.tolist(), alpha=0.8)
     for limit in column.limits:
         axes.axvline(scale(limit), color="C3", linestyle="--")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -12,6 +13,8 @@ from loopwright.plots.canvas import plain
 
 Units = str | Sequence[str] | Mapping[str, str]
 """Units by signal, with `t` for the time; or just units, each used for every signal that it fits."""
+
+_RATIOS = ("%", "percent", "ppm", "1")
 
 
 class Scale(NamedTuple):
@@ -25,7 +28,9 @@ class Scale(NamedTuple):
         return values * self.factor + self.offset
 
     def titled(self, name: str) -> str:
-        return plain(f"{name} ({self.unit})" if self.unit and name else name or self.unit)
+        unit = re.sub(r"(\^|\*\*)([23])\b", lambda power: "²³"[int(power[2]) - 2], self.unit)
+        unit = re.sub(r"(?<!\*)\*(?!\*)", "·", unit)
+        return plain(f"{name} ({unit})" if unit and name else name or unit)
 
 
 def check_units(units: Units) -> None:
@@ -42,8 +47,10 @@ def scale_of(signal: str, recorded: str, units: Units) -> Scale:
         except DiagramError as error:
             raise error.within(f"the unit of '{signal}': ") from None
     for unit in _listed(units) if recorded else ():
-        with suppress(DiagramError):
-            return _conversion(recorded, unit)
+        # A ratio has no dimension, and neither has an angle, but an overshoot is not to be shown in degrees.
+        if (unit in _RATIOS) == (recorded in _RATIOS):
+            with suppress(DiagramError):
+                return _conversion(recorded, unit)
     return Scale(recorded)
 
 

@@ -11,13 +11,20 @@ from loopwright.blocks.errors import Mistakes
 from loopwright.graph import bundled
 from loopwright.graph.diagram import Diagram
 from loopwright.graph.drawing import layout as layout_module
-from loopwright.graph.drawing import sheet_of
+from loopwright.graph.drawing import routing
 from loopwright.graph.drawing.faces import Outline
 from loopwright.graph.drawing.marks import Box, Text
+from loopwright.graph.drawing.network import Survey
+from loopwright.graph.drawing.sheet import Sheet
 from loopwright.graph.drawing.symbols import Facing
 from loopwright.graph.loading import read_diagram
 
 BUNDLED = {**bundled.bundled_parts(), **bundled.bundled_diagrams()}
+
+
+def sheet_of(diagram, depth=0):
+    survey = Survey(diagram)
+    return Sheet(survey, survey.network(depth))
 
 
 def overlap(a, b):
@@ -139,6 +146,63 @@ def test_the_hardest_bundled_diagrams_have_at_most_two_crossings(name):
     sheet = sheet_of(read_diagram(name, Diagram, Mistakes()))
     assert_tidy(sheet)
     assert sheet.layout.wiring.crossings <= 2
+
+
+@pytest.mark.parametrize("name", ["dmsp_four_dof", "detumble_and_point"])
+def test_no_block_returns_above_the_forward_path(name):
+    placed = sheet_of(read_diagram(name, Diagram, Mistakes())).layout.placement.placed
+    returning = [each.y for each in placed.values() if each.pose.facing is Facing.LEFT]
+    assert min(returning) > placed["craft"].y
+
+
+def lags(*names):
+    return {name: TransferFunction([1], [1, 1]) for name in names}
+
+
+def assert_in_line(placed, *names):
+    assert len({placed[name].y for name in names}) == 1
+    assert sorted(names, key=lambda name: placed[name].x) == list(names)
+
+
+def test_each_channel_of_a_coupled_plant_has_its_own_forward_path():
+    diagram = Diagram()
+    for k in "12":
+        diagram.add(**{f"r{k}": Step(), f"e{k}": Sum("+-"), f"y{k}": Sum()}, **lags(f"c{k}", f"own{k}", f"cross{k}"))
+    for k, other in ("12", "21"):
+        diagram.wire(f"r{k} -> e{k}.u1 -> c{k} -> own{k} -> y{k}.u1 -> e{k}.u2", f"c{k} -> cross{k} -> y{other}.u2")
+    sheet = sheet_of(diagram)
+    assert_tidy(sheet)
+    for k in "12":
+        assert_in_line(sheet.layout.placement.placed, *(name + k for name in ("r", "e", "c", "own", "y")))
+
+
+@pytest.mark.parametrize(("source", "is_forward"), [("disturbance", True), ("noise", False)])
+def test_a_disturbance_is_added_on_the_forward_path_and_noise_on_the_way_back(source, is_forward):
+    diagram = Diagram().add(r=Step(), e=Sum("+-"), y=Sum(), **lags("C", "P"), **{source: Step()})
+    placed = sheet_of(diagram.wire("r -> e.u1 -> C -> P -> y.u1 -> e.u2", f"{source} -> y.u2")).layout.placement.placed
+    assert (placed["y"].y == placed["P"].y) == is_forward
+
+
+@pytest.mark.parametrize("count", [6, 9])
+def test_a_sum_of_many_inputs_is_still_a_circle(count):
+    diagram = Diagram().add(u=Step(), y=Sum("+" * count), **lags(*(f"m{k}" for k in range(count))))
+    sheet = sheet_of(diagram.wire(*[f"u -> m{k} -> y.u{k + 1}" for k in range(count)]))
+    assert_tidy(sheet)
+    assert sheet.layout.placement.placed["y"].node.face.outline is Outline.CIRCLE
+    assert sheet.layout.wiring.crossings == 0
+
+
+def test_loose_blocks_fill_rows_beneath_the_rest():
+    sheet = sheet_of(loop().add(**{f"s{k}": Step() for k in range(30)}))
+    assert_tidy(sheet)
+    placed = sheet.layout.placement.placed
+    rows = {placed[f"s{k}"].y for k in range(30)}
+    assert len(rows) <= 6 and min(rows) > placed["sensor"].y
+
+
+def test_wires_that_are_routed_on_fewer_grid_lines_are_sound(little_search, monkeypatch):
+    monkeypatch.setattr(routing, "_MOST_POINTS", 0)
+    assert_tidy(sheet_of(random_diagram(5, 60)))
 
 
 def test_nested_loops_do_not_cross():

@@ -1,8 +1,11 @@
 """What the pictures say, in each format, and what is refused."""
 
+import ast
+import math
 import os
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import matplotlib.image
@@ -10,13 +13,28 @@ import numpy as np
 import pydot
 import pytest
 
-from loopwright.blocks import Block, Constant, Filter, Formula, Gain, Hold, Pulse, Step, Sum, TransferFunction, param
+from loopwright.blocks import (
+    Block,
+    Constant,
+    Delay,
+    Filter,
+    Formula,
+    Gain,
+    Hold,
+    Pulse,
+    Step,
+    Sum,
+    TransferFunction,
+    param,
+)
+from loopwright.blocks.block import declared, resolved
 from loopwright.blocks.errors import DiagramError, Mistakes
 from loopwright.graph.diagram import Diagram
-from loopwright.graph.drawing import render, to_pydot, to_svg
+from loopwright.graph.drawing import algebra, fonts, render, to_pydot, to_svg
 from loopwright.graph.drawing.marks import RED
 from loopwright.graph.drawing.mathematics import polynomial, value
 from loopwright.graph.loading import read_diagram
+from loopwright.library import Butterworth, GoodzeitLinder, HighPass, LeadLag, LowPass, Notch
 
 AWKWARD = ['say "hi"', "<b>bold</b> &amp; more", "$x^$ 50%", "back\\slash \\N\\", "=1+1", "ωθ 角度", "<td>"]
 LOOP = """
@@ -53,8 +71,8 @@ def spelled(art):
     return "".join(getattr(mark, "text", "") for mark in art.marks)
 
 
-def fed(block):
-    return Diagram().add(source=Step(), shown=block).wire("source -> shown")
+def fed(block, **parameters):
+    return Diagram(parameters=parameters).add(source=Step(), shown=block).wire("source -> shown")
 
 
 @pytest.mark.parametrize(
@@ -87,9 +105,62 @@ def test_a_transfer_function_is_in_the_users_symbols_and_in_z_when_sampled(tmp_p
 
 
 def test_a_name_that_stands_for_a_whole_polynomial_is_shown_in_numbers():
-    diagram = fed(TransferFunction("k", "den"))
-    diagram.parameters = {"k": 3, "den": [2, 5]}
-    assert "k2s+5" in "".join(words(diagram))
+    assert "k2s+5" in "".join(words(fed(TransferFunction("k", "den"), k=3, den=[2, 5])))
+
+
+@pytest.mark.parametrize(
+    ("name", "parts"), [("kp", "k p"), ("wn", "w n"), ("omega_n", "ω n"), ("dt", "dt"), ("mu", "μ")]
+)
+def test_short_names_get_the_subscripts_of_a_textbook(name, parts):
+    assert [mark.text for mark in value(name).marks] == parts.split()
+
+
+@pytest.mark.parametrize(
+    ("block", "shown"),
+    [
+        (LowPass("corner"), "corners+corner"),
+        (LowPass("omega", 0.5), "ω2s2+ωs+ω2"),
+        (LowPass("1 / tau"), "1/τs+1/τ"),
+        (HighPass("10 Hz"), "ss+62.83"),
+        (GoodzeitLinder("corner"), "+45ω3s+20ω4ω=corner"),
+        (Delay("tau"), "e−τs"),
+        (Delay("corner"), "e−TdsTd=corner"),
+    ],
+)
+def test_filters_and_delays_are_in_the_users_symbols_or_in_letters_with_a_key(block, shown):
+    assert shown in "".join(words(fed(block, corner=2, omega=3, tau=4)))
+
+
+class Resonator(Filter, name=None):
+    mass: float = param("mass")
+    spring: float = param("stiffness")
+
+    def polynomials(self):
+        natural = np.sqrt(self.spring / self.mass) if self.mass > 0 else 0
+        return [1 / (self.mass + 1), -natural], np.polymul([1, natural], [self.mass - 2, 0, self.spring**-1.5])
+
+
+@pytest.mark.parametrize("kind", [LowPass, HighPass, Notch, LeadLag, Resonator, Butterworth, GoodzeitLinder])
+@pytest.mark.parametrize("formulas", [("a", "b"), ("a + b", "-2 * a / -b**2"), ("sqrt(a)", "a * (b - 1)")])
+def test_symbolic_coefficients_have_the_values_of_the_numeric_ones(kind, formulas):
+    def worth(formula):
+        return eval(formula, {"a": 0.7, "b": 1.9, "sqrt": math.sqrt})
+
+    formulas = formulas[:1] if kind in (Butterworth, GoodzeitLinder) else formulas
+    block = resolved(kind(*map(worth, formulas)))
+    sides = algebra.coefficients(block, dict(zip(declared(kind), formulas, strict=False)))
+    for symbolic, numeric in zip(sides, block.polynomials(), strict=True):
+        assert [worth(ast.unparse(each)) for each in symbolic] == pytest.approx(list(numeric), rel=1e-12)
+
+
+def test_a_filter_that_needs_true_numbers_is_shown_in_them():
+    class Phased(Filter, name=None):
+        angle: float = param("angle")
+
+        def polynomials(self):
+            return [1], [1, math.cos(self.angle)]
+
+    assert "1s+0.5" in "".join(words(fed(Phased("pi / 3"))))
 
 
 def test_a_users_blocks_get_a_symbol_with_no_drawing_code():
@@ -129,6 +200,7 @@ def test_subsystems_open_only_to_the_depth_asked(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning:pydot")
+@pytest.mark.filterwarnings("ignore:no installed font")
 @pytest.mark.parametrize("awkward", AWKWARD)
 def test_awkward_words_stay_text_in_every_format(awkward, tmp_path):
     diagram = Diagram(awkward, awkward).add(θ_ref=Step(description=awkward), node=Gain(2)).wire("θ_ref -> node")
@@ -142,6 +214,18 @@ def test_awkward_words_stay_text_in_every_format(awkward, tmp_path):
     assert [node.get_name() for node in graph.get_nodes()][:2] == ['"θ_ref"', '"node"']
 
 
+def test_a_character_is_borrowed_from_an_installed_font_or_else_warned_of_once(tmp_path, monkeypatch, recwarn):
+    lender = Path(matplotlib.get_data_path(), "fonts", "ttf", "STIXNonUni.ttf")
+    monkeypatch.setattr(fonts, "_installed", lambda: [str(lender)])
+    monkeypatch.setattr(fonts, "_lender", fonts._lender.__wrapped__)
+    diagram = fed(Gain(2))
+    diagram.layout = {"labels": {"shown": "角\ue000度"}}
+    assert b"STIXNonUni" in render(diagram, tmp_path / "a.pdf").read_bytes()
+    assert [str(each.message)[:26] for each in recwarn if "font" in str(each.message)] == [
+        "no installed font has '角度'"
+    ]
+
+
 def test_control_characters_do_not_break_the_xml():
     assert words(Diagram("bell\a"), tag="title") == ["bell "]
 
@@ -151,6 +235,7 @@ def test_the_pydot_graph_has_every_wire_with_its_sign(tmp_path):
     edges = {(each.get_source(), each.get_destination()): each.get("headlabel") for each in graph.get_edges()}
     assert edges['"command"', '"error"'] == '"+"'
     assert edges['"motor.speed (output)"', '"error"'] == '"−"'
+    assert [each.get_destination() for each in graph.get_edges() if each.get("constraint")] == ['"error"']
     (cluster,) = graph.get_subgraphs()
     assert ('"motor.amplifier"', '"motor.pole"') in [(e.get_source(), e.get_destination()) for e in cluster.get_edges()]
 
@@ -176,6 +261,13 @@ def test_open_inputs_and_unequal_widths_are_drawn_and_pointed_out():
     assert "input 'spare.a' is open" in said
     assert "unequal widths" in said
     assert f'fill="{RED}" stroke="{RED}"' in to_svg(diagram)
+
+
+def test_a_picture_with_mistakes_goes_beside_an_earlier_one(tmp_path):
+    good = render(fed(Gain(2)), tmp_path / "a.svg").read_bytes()
+    assert render(Diagram().add(lonely=Gain(2)), tmp_path / "a.svg") == tmp_path / "a.mistakes.svg"
+    assert (tmp_path / "a.svg").read_bytes() == good
+    assert b"is open" in (tmp_path / "a.mistakes.svg").read_bytes()
 
 
 def test_a_wire_that_cannot_be_drawn_is_refused_and_the_old_picture_kept(tmp_path):

@@ -44,6 +44,16 @@ def test_a_unit_is_used_where_it_fits_and_nowhere_else(recorded, wanted, one):
     assert length.lines[0].get_ydata()[0] == bare.lines[0].get_ydata()[0] == 1
 
 
+def test_a_percentage_is_not_taken_for_an_angle():
+    assert result(share=(T, "%")).plot(units="deg").axes[0].get_ylabel() == "%"
+
+
+def test_an_axis_has_one_notation_and_a_typeset_unit():
+    (axes,) = result(inertia=(T * 2e-6, "kg*m^2")).plot().axes
+    assert {"0.00005", "0.0001"} <= {label.get_text() for label in axes.get_yticklabels()}
+    assert axes.get_ylabel() == "kg·m²"
+
+
 def test_units_by_name_reach_the_time_and_signals_with_none():
     (axes,) = result(angle=(T * math.pi / 120, "")).plot(units={"angle": "deg", "t": "min"}).axes
     assert axes.get_xlabel() == "time (min)"

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 import loopwright as lw
-from loopwright.blocks import ODE, Gain, Step
+from loopwright.blocks import ODE, PID, Gain, Step, Sum, TransferFunction
 from loopwright.cli import main
 
 AWKWARD = '<script>alert("ω")</script> & $x^$ \\n'
@@ -117,6 +117,20 @@ def test_a_run_that_fails_is_told_of_and_plotted_as_far_as_it_got(tmp_path):
     page = Page(diagram.report(tmp_path / "a.html"))
     assert "Run 'as given' failed" in page.text
     assert "img" in page.tags
+    assert page.row("runaway", "ode") == ["states = {x: 1}, derivatives = {x: x**2}"]
+
+
+@pytest.mark.parametrize("simulation", [{}, {"stop": 5}])
+def test_a_diagram_that_cannot_be_simulated_is_still_drawn_and_analysed(simulation, tmp_path):
+    diagram = lw.Diagram(simulation=simulation)
+    diagram.analysis["at"] = "e"
+    diagram.add(r=Step(1), e=Sum("+-"), pd=PID(kp=1, kd=1), body=TransferFunction([1], [1, 1, 0]))
+    diagram.wire("r -> e.u1 -> pd -> body -> e.u2").save(tmp_path / "pd.yaml")
+    for command, out in (("render", "pd.svg"), ("report", "pd.html")):
+        assert main([command, str(tmp_path / "pd.yaml"), "-o", str(tmp_path / out)]) == 0
+    page = Page(tmp_path / "pd.html")
+    assert float(page.row("Phase margin")[0]) == pytest.approx(90)  # L = 1/s
+    assert ("cannot be simulated" in page.text) == bool(simulation)
 
 
 def test_a_mistake_stops_the_report_and_keeps_the_old_one(tmp_path):
