@@ -135,7 +135,9 @@ class Columns:
         if way < 0:
             leaving, entering = source.footprint.left, target.footprint.right
         if len(pins) > 1 and link not in self._inline and self.way[link.source] == way:
-            gap = grid_up(max(way * (leaving - pin.x) for pin in pins[1:])) + GRID * (1 + self._choices.slack)
+            # It stops short of all the pins of a wide circle, or only of the farthest, which it then has to take.
+            short_of = min if len(pins) > 3 and self._choices.toggled("farthest", link, 1) else max
+            gap = grid_up(short_of(way * (leaving - pin.x) for pin in pins[1:])) + GRID * (1 + self._choices.slack)
         elif self.way[link.target] != self.way[link.source]:
             gap = way * (source.outlets[link.outlet].x - pins[0].x)
         else:

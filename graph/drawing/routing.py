@@ -22,6 +22,8 @@ Cell = tuple[int, int]
 
 _BEND, _CROSSING, _CLASH = 4.0, 14.0, 1e5
 _NEAR_BLOCK, _NEAR_WIRE = 0.9, 0.45
+_CROWDED_DOT = 5.0
+"""A dot close to another wire would seem to join it."""
 _ALONG_NET = 0.75
 _CLEARANCE = 3.5
 _MARGIN = 5 * GRID
@@ -139,6 +141,9 @@ class _Router:
         net = self.wiring.nets.setdefault(link[:2], Net(start))
         pins = [pin for pin in self.placed[link.target].inlets(link.inlet) if pin not in self.taken]
         pin, cells = self._straight(net, pins, number) or self._cheapest(link, net, pins, number)
+        # A branch starts where it last touches its net, or there would be two dots for it.
+        drawn = {cell for path in net.paths for cell in path}
+        cells = cells[max((at for at, cell in enumerate(cells) if cell in drawn), default=0) :]
         self._occupy(cells, number)
         self._claim(pin.tip, number)
         self.taken.add(pin)
@@ -265,7 +270,10 @@ class _Router:
         usable = [origin for origin in origins if flat[origin] < _CLASH]
         distance, previous, _ = dijkstra(graph, True, usable or list(origins), True, min_only=True)
         goals = {state(int(not net.start.dx), net.start.tip): 0.0}
-        goals |= {state(axis, cell): price for cell, price in _branch_points(net).items() for axis in (0, 1)}
+        for cell, extra in _branch_points(net).items():
+            if (level := state(_LEVEL, cell)) >= 0:
+                crowding = self.cost[(slice(None), *self._at(cell))].sum() - 2 - _NEAR_WIRE
+                goals[level] = goals[state(_UPRIGHT, cell)] = extra + _CROWDED_DOT * crowding
         goals.pop(-1, None)
         at = min(goals, key=lambda goal: distance[goal] + goals[goal])
         price, cells = distance[at] + (0 if usable else _CLASH), []

@@ -59,7 +59,7 @@ def _several_runs(
         _draw_events(column[-1], happenings, scales["t"])
     column[-1].set_xlabel(scales["t"].titled("time"))
     if during:
-        column[-1].set_xlim(*map(scales["t"], during))
+        column[-1].set_xlim(scales["t"](np.array(during)))
     figure.align_ylabels(column)
     shown = f" (the first {len(panels)} of {len(every_panel)} panels)" * (len(panels) < len(every_panel))
     figure.suptitle(plain((_title(runs) if title is None else title) + shown))
@@ -163,7 +163,7 @@ def _draw_panel(
                 look["linestyle"] = _DASHES[number % len(_DASHES)]
             look |= {"drawstyle": "steps-post" if infos[name].held else "default", "marker": "." * (len(t) == 1)}
             (line,) = axes.plot(scales["t"](t), scales[name](values), **look)
-            if len(runs) > 1 and number == 0 and axes.get_subplotspec().is_first_row():
+            if len(runs) > 1 and number == 0 and axes is axes.figure.axes[0]:
                 legend[plain(str(label))] = line
         if len(curves) > 1:
             legend[words] = line if len(runs) == 1 else Line2D([], [], color="0.3", linestyle=look["linestyle"])
@@ -174,7 +174,7 @@ def _draw_panel(
     axes.set(ylabel=scales[names[0]].titled("") if one_unit else "", xmargin=0)
     axes.yaxis.set_major_formatter(lambda value, _: _tick(value, axes))
     if 0 < len(legend) <= _MOST_IN_LEGEND:
-        place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "borderaxespad": 0.2}
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False, "borderaxespad": 0.2}
         axes.legend(list(legend.values()), list(legend), ncols=1 + (len(legend) > 7), **place)
 
 

@@ -64,7 +64,7 @@ def assert_tidy(sheet, layout=None):
 def assert_joins_its_ports(placed, net, start):
     reached = {(start.x, start.y)}
     for path, link in zip(net.paths, net.ends, strict=True):
-        assert path[0] in reached
+        assert reached & set(path) == {path[0]}
         reached.update(path)
         (before_x, before_y), (x, y) = path[-2:]
         arrivals = [(pin.x, pin.y, pin.dx * 10, pin.dy * 10) for pin in placed[link.target].inlets(link.inlet)]
