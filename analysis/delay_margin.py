@@ -14,9 +14,10 @@ import numpy as np
 from loopwright.analysis.opening import closed_late
 from loopwright.analysis.poles import poles_of
 from loopwright.analysis.search import boundary_between
-from loopwright.analysis.system import System
+from loopwright.analysis.system import Kind, System
 
 _MOST_SAMPLES = 150  # A longer margin is within one of its many samples of the estimate, which then stands.
+_TRIALS_IN_A_SAMPLE = (3, 32)  # The more, the faster an aliased resonance turns with the delay.
 
 
 def sampled_delay_margin(cut: System, estimate: float) -> float:
@@ -33,9 +34,11 @@ def sampled_delay_margin(cut: System, estimate: float) -> float:
         return -math.inf if rightmost is None else rightmost.s.real
 
     # Aliases can undo a loop within the first sample, and else it is lost within about a sample of the estimate.
-    trials = slowest * np.array([1e-7, 0.25, 0.5, 0.75, 1])
+    resonance = np.linalg.eigvals(loop.part(np.flatnonzero(loop.of_kind(Kind.STATE))).A).imag.max(initial=0)
+    count = int(np.clip(2 * resonance * slowest, *_TRIALS_IN_A_SAMPLE))
+    trials = slowest * np.append(1e-7, np.arange(1, count + 1) / count)
     if math.isfinite(estimate):
-        trials = np.union1d(trials, estimate + slowest * np.arange(-1, 2.1, 0.5))
+        trials = np.union1d(trials, estimate + slowest * np.arange(-count, 2 * count + 1) / count)
     safe = 0.0
     for trial in trials[trials >= 1e-7 * slowest].tolist():
         if growth(trial) >= 0:

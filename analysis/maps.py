@@ -126,6 +126,13 @@ class CriticalValues(Printed):
         )
 
 
+def reaching_instability(poles_at: Callable[[float], Poles], name: str, design: float) -> Sequence[float] | None:
+    """A range from near zero to half as far again as the first unstable value, if that is 3 to 100 times the design."""
+    judge = _Judge(poles_at, (name,))
+    factor = next((each for each in np.geomspace(1, 100, 21) if judge(design * each)[0] != "stable"), 0.0)
+    return sorted((design / 16, design * factor * 1.5)) if design and factor > 3 else None
+
+
 def axis_of(name: str, design: float, span: Sequence[float] | None, points: int, log: bool) -> Axis:
     """`span` is (low, high), or three or more rising values. By default it lies round the design."""
     if not isinstance(points, int | np.integer) or not 2 <= points <= 1000:
@@ -221,12 +228,12 @@ def critical_values(
         if scan[0] > 0:
             scan = np.union1d(scan, np.geomspace(scan[0], scan[-1], _SCAN_POINTS))
         found = {value: judge(value) for value in scan.tolist()}
-    tried = sorted(found)
     crossings = tuple(
-        _located(judge, *((a, b) if found[b][0] == "unstable" else (b, a)))
-        for a, b in pairwise(value for value in tried if found[value][0] != "undefined")
+        _located(judge, *((a, b) if found[b][0] == "unstable" else (b, a)), found)
+        for a, b in pairwise([value for value in sorted(found) if found[value][0] != "undefined"])
         if (found[a][0] == "unstable") != (found[b][0] == "unstable")
     )
+    tried = sorted(found)
     growth, notes = np.array([found[value][1].real for value in tried]), (*poles.notes, *judge.notes)
     return CriticalValues(name, design, poles.verdict, crossings, np.array(tried), growth, notes)
 
@@ -239,17 +246,15 @@ def _outward(design: float) -> tuple[Floats, Floats]:
     return design * steps, design * np.concatenate([1 / steps, [0.0], -np.geomspace(1e-4, 1e3, 22)])
 
 
-def _located(judge: _Judge, safe: float, unstable: float) -> Crossing:
-    frequencies: dict[float, float] = {}
+def _located(judge: _Judge, safe: float, unstable: float, found: dict[float, tuple[str, complex]]) -> Crossing:
+    """The crossing between two values. Those that are tried on the way are added to the ones `found`."""
 
     def growth(value: float) -> float:
-        verdict, pole = judge(value)
-        if verdict != "unstable":
-            return pole.real if pole.real < 0 else -1e-300
-        frequencies[value] = abs(pole.imag)
-        return pole.real
+        verdict, pole = found[value] = found.get(value) or judge(value)
+        return pole.real if verdict == "unstable" or pole.real < 0 else -1e-300
 
     value = boundary_between(growth, safe, unstable)
-    frequency = frequencies[min(frequencies, key=lambda tried: abs(tried - value))]
+    beyond = min((tried for tried in found if found[tried][0] == "unstable"), key=lambda tried: abs(tried - value))
+    frequency = abs(found[beyond][1].imag)
     at_zero = safe == 0 and abs(value) < 1e-4 * abs(unstable)
     return Crossing(0.0 if at_zero else value, frequency, "below" if safe < unstable else "above")

@@ -23,7 +23,7 @@ _MOST_TURNS = 100  # Of the phase of a delay, on a grid that was not asked for.
 class FrequencyResponse(Printed):
     """Complex `values` at `frequencies` in rad/s, with the phase in `degrees` unwrapped from low frequency.
 
-    Its plots are `kind="bode"` (the default), `"nyquist"` and `"nichols"`.
+    Its plots are `kind="bode"` (the default), `"nyquist"` and `"nichols"`. `nyquist` is finite if it is sampled.
     """
 
     name: str
@@ -31,6 +31,7 @@ class FrequencyResponse(Printed):
     values: Complexes
     degrees: Floats
     notes: tuple[str, ...] = ()
+    nyquist: float = math.inf
 
     @property
     def magnitude(self) -> Floats:
@@ -75,7 +76,7 @@ def frequency_response(transfer: Transfer, name: str, frequencies: ArrayLike | N
         asked = np.union1d(asked, [peak.frequency])
         values = transfer.at(asked)
         asked, values = asked[np.isfinite(values)], values[np.isfinite(values)]
-        return FrequencyResponse(name, asked, values, _unwrapped(transfer, values), transfer.notes)
+        return FrequencyResponse(name, asked, values, _unwrapped(transfer, values), transfer.notes, transfer.top)
     asked = _checked(frequencies)
     values = transfer.at(asked)
     if (asked == 0).any():
@@ -87,7 +88,7 @@ def frequency_response(transfer: Transfer, name: str, frequencies: ArrayLike | N
     notes = transfer.notes
     if asked.max() > transfer.top * (1 + 1e-9):
         notes += (f"Above the Nyquist frequency, {transfer.top:.6g} rad/s, the response repeats by aliasing.",)
-    return FrequencyResponse(name, asked, values, degrees + 360 * np.round((near - degrees) / 360), notes)
+    return FrequencyResponse(name, asked, values, degrees + 360 * np.round((near - degrees) / 360), notes, transfer.top)
 
 
 def _checked(frequencies: ArrayLike) -> Floats:

@@ -15,7 +15,7 @@ from loopwright.analysis.system import Complexes, Floats, System
 from loopwright.analysis.text import Printed, report, strict, table
 from loopwright.blocks.errors import AnalysisError, DiagramError
 
-_MOST_GAINS = 400
+_MOST_GAINS = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +68,7 @@ def root_locus(
 
     add([0.0, 1.0, *np.geomspace(1e-4, 1e3, 36).round(9).tolist()] if gains is None else _checked(gains))
     while gains is None and len(found) < _MOST_GAINS:
-        size = np.abs(_landmarks(found, zeros, period)).clip(1e-300)
+        size = np.abs(_landmarks(found, zeros, period) - bool(period)).clip(1e-300)
         jumps = {
             (a + b) / 2: _jump(_in_plane(found[a], period), _in_plane(found[b], period), size, period)
             for a, b in pairwise(sorted(found))
@@ -106,8 +106,8 @@ def _landmarks(found: dict[float, Poles], zeros: Complexes, period: float | None
 def _jump(before: Complexes, after: Complexes, sizes: Floats, period: float | None) -> float:
     """The furthest that a pole within sight moves from one gain to the next, as a fraction of its distance."""
     centre = 0.0 if period is None else 1.0
-    seen = after[np.abs(after) < 3 * sizes.max(initial=0)]
+    seen = after[np.abs(after - centre) < 3 * sizes.max(initial=0)]
     if not len(seen) or not len(before):
         return 0.0
-    floor = 0.02 if period else 0.3 * float(np.median(sizes))
+    floor = max(0.5 * float(sizes[sizes > 1e-9 * sizes.max()].min()), 1e-3 * sizes.max())
     return float((np.abs(seen[:, None] - before).min(axis=1) / (np.abs(seen - centre) + floor)).max())

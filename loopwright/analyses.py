@@ -120,14 +120,18 @@ class Analyses(Diagram):
         point: Where = None,
     ) -> analysis.StabilityMap:
         """Where the diagram is stable over two parameters. A range is (low, high) in `points` steps, or a list."""
-        from loopwright.analysis.maps import axis_of, stability_map
+        from loopwright.analysis.maps import axis_of, reaching_instability, stability_map
 
         if x == y:
             raise DiagramError(f"a map needs two different parameters, but is given '{x}' twice.")
         subject, logs = self._subject(), log if isinstance(log, tuple) else (log, log)
-        across = axis_of(x, subject.parameter(x), x_range, points, logs[0])
-        up = axis_of(y, subject.parameter(y), y_range, points, logs[1])
-        return stability_map(_poles_at(subject, (x, y), point), across, up)
+        axes = []
+        for name, span, is_log in zip((x, y), (x_range, y_range), logs, strict=True):
+            design = subject.parameter(name)
+            if span is None and not is_log:
+                span = reaching_instability(_poles_at(subject, (name,), point), name, design)
+            axes.append(axis_of(name, design, span, points, is_log))
+        return stability_map(_poles_at(subject, (x, y), point), *axes)
 
     def critical(
         self, parameter: str, between: Sequence[float] | None = None, *, point: Where = None

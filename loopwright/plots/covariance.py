@@ -52,5 +52,5 @@ def _history(axes: Axes, t: np.ndarray, history: dict[str, np.ndarray]) -> None:
         axes.plot(t, rms, label=plain(source))
     if len(history) > 1:
         axes.plot(t, np.hypot.reduce(list(history.values())), "k", label="all")
-    axes.set_ylabel("rms")
+    axes.set(ylabel="rms", ylim=(0, None))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -80,6 +80,9 @@ def _bode(response: FrequencyResponse, margins: Margins | None, figure: Figure) 
         bottom, top = gain.get_ylim()
         gain.set_ylim(max(bottom, even.min() - 100), min(top, even.max() + 100))
     _tick_in_turns(phase.yaxis, response.degrees)
+    if low < response.nyquist <= 1.01 * high:
+        for axes, label in ((gain, "Nyquist frequency"), (phase, None)):
+            axes.axvline(response.nyquist, linestyle=":", label=label, **_GUIDE)
     if margins:
         marks = _Marks(response, margins)
         gain.axhline(0, **_GUIDE)
@@ -92,7 +95,7 @@ def _bode(response: FrequencyResponse, margins: Margins | None, figure: Figure) 
             ends = [_critical_phase(degrees) if label else degrees, degrees]
             phase.plot([at, at], ends, "o-", color=_PHASE, ms=4, markevery=[1], label=label)
             gain.plot(at, db, "o", color=_PHASE, ms=4)
-        _legend(gain, phase)
+    _legend(gain, phase)
 
 
 def _nichols(response: FrequencyResponse, margins: Margins | None, figure: Figure) -> None:
@@ -110,7 +113,7 @@ def _nichols(response: FrequencyResponse, margins: Margins | None, figure: Figur
     axes.plot(centres, 0 * centres, "k+", ms=10)
     axes.set(xlabel="phase (deg)", ylabel="gain (dB)", title="Grey: the gain of the closed loop")
     levels = np.append(response.db[seen], [-20, 20])
-    axes.set(xlim=(degrees.min() - 30, degrees.max() + 30), ylim=(levels.min(), levels.max()))
+    axes.set(xlim=(degrees.min() - 30, degrees.max() + 30), ylim=(levels.min() - 2, levels.max() + 2))
     _tick_in_turns(axes.xaxis, degrees)
     if margins:
         marks = _Marks(response, margins)
@@ -129,6 +132,8 @@ def _nyquist(response: FrequencyResponse, margins: Margins | None, figure: Figur
     axes.plot(values.real, -values.imag, "C0--", linewidth=0.7, alpha=0.6)
     axes.plot(-1, 0, "k+", ms=10)
     reach = _NYQUIST_REACH if margins else 10 * np.median(response.magnitude) + _NYQUIST_REACH
+    if margins and (lower := margins.lower_gain_margin) and lower.ratio > 0.1:
+        reach = max(reach, 1.2 / lower.ratio)
     seen = np.flatnonzero(np.abs(values) < reach)
     if len(seen) > 2:
         path = np.cumsum(np.abs(np.diff(values[seen])) * (np.diff(seen) == 1))
@@ -143,7 +148,7 @@ def _nyquist(response: FrequencyResponse, margins: Margins | None, figure: Figur
         for colour, group in ((_GAIN, marks.gain), (_PHASE, marks.phase)):
             for _, db, degrees, label in group:
                 point = 10 ** (db / 20) * np.exp(1j * math.radians(degrees))
-                axes.plot(point.real, point.imag, "o", color=colour, ms=4, label=label)
+                axes.plot(point.real, point.imag, "o", color=colour, ms=6 if label else 3, label=label)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     shown = np.append(values[seen], [-1.3, 1.1j, 1.1] if margins else [0.01j])
     height = 1.05 * np.abs(shown.imag).max()

@@ -35,6 +35,13 @@ def test_a_map_over_a_delay_is_exact_and_marks_what_cannot_be_built(delayed):
     assert "time = -1" in result.notes[-1]
 
 
+def test_a_map_without_ranges_reaches_the_boundary(series):
+    # s³ + 3s² + 2s + k·g is stable for k·g under 6.
+    region = series({"k": 0.2, "g": 1}, p=(["k * g"], [1, 3, 2, 0])).stability_map("k", "g", points=9)
+    assert region.x.values[-1] > 6
+    assert region.y.values[-1] > 30
+
+
 def test_critical_values_lie_on_both_sides_of_the_design(cubic):
     result = cubic.critical("k")
     assert (result.lower, result.upper) == approx((0, 6))

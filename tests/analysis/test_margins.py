@@ -245,6 +245,13 @@ def test_the_delay_margin_of_a_sampled_integrator_is_the_closed_form(series, k):
     assert series(h=hold(1), p=([k], [1, 0])).margins().delay_margin == approx(1 / k)
 
 
+def test_the_delay_margin_sees_an_aliased_resonance_turn_at_its_own_frequency(series):
+    loop = series({"late": 0}, h=hold(1), d=delay("late"), p=([-150], [1, 0.2, 400]))
+    margin = loop.margins().delay_margin
+    assert margin == approx(loop.critical("late", (0, 0.3)).upper, rel=1e-6)
+    assert margin < math.pi / 20
+
+
 def test_the_delay_margin_between_two_sampled_blocks_is_whole_samples(series):
     # k/(z - 1) with n further samples of delay is stable for k < 2·sin(π/(4n + 2)).
     loop = series(p={"type": "transfer_function", "num": [0.4], "den": [1, -1], "period": 1})
