@@ -11,7 +11,7 @@ from loopwright.blocks.errors import DiagramError, Mistakes, suggest
 from loopwright.blocks.formulas import name_key
 from loopwright.graph.diagram import Diagram
 from loopwright.graph.instance import Instance, Source, output_details
-from loopwright.graph.widths import Part, elements, retrace_all, trace_all
+from loopwright.graph.widths import elements, retrace_all, trace_all
 from loopwright.graph.wires import parse_signal
 
 
