@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from loopwright.blocks.signal import Signal, apply
+
 
 def product(a: Any, b: Any) -> Any:
     return np.hstack([a[0] * b[0] - a[1:] @ b[1:], a[0] * b[1:] + b[0] * a[1:] + np.cross(a[1:], b[1:])])
@@ -39,7 +41,12 @@ def to_angles(q: Any) -> Any:
     meaning, and it stays exact, so the three angles always give back the attitude.
     """
     w, x, y, z = q
-    half_sum, half_difference = np.arctan2(x + z, w - y), np.arctan2(x - z, w + y)
-    pitch = np.arctan2(2 * (w * y - x * z), np.hypot(x + z, w - y) * np.hypot(x - z, w + y))
-    roll, yaw = (np.arctan2(np.sin(a), np.cos(a)) for a in (half_sum + half_difference, half_sum - half_difference))
+    half_sum, half_difference = _phase(x + z, w - y), _phase(x - z, w + y)
+    pitch = _phase(2 * (w * y - x * z), np.hypot(x + z, w - y) * np.hypot(x - z, w + y))
+    roll, yaw = (_phase(np.sin(a), np.cos(a)) for a in (half_sum + half_difference, half_sum - half_difference))
     return np.hstack([roll, pitch, yaw])
+
+
+def _phase(y: Any, x: Any) -> Any:
+    """An arctangent whose jump is no event. Near a pitch of ±90° it is rounding noise, which would stall the solver."""
+    return apply("atan2", y, x) if isinstance(y, Signal) else np.arctan2(y, x)

@@ -60,6 +60,12 @@ def test_the_attitude_passes_through_a_pitch_of_90_degrees():
     assert (rotation(result["body.angles"]).inv() * turned).magnitude().max() < 1e-10
 
 
+def test_a_body_can_be_held_at_a_pitch_of_90_degrees():
+    target = [0.7, np.pi / 2, -0.4]
+    angles = pointed([0.2, 0.3, -0.1], target)["body.angles"][-1]
+    assert (rotation(angles).inv() * rotation(target)).magnitude() < 1e-8
+
+
 def with_wheels(amplitude, **wheels):
     diagram = lw.Diagram("gyrostat")
     diagram.add(command=Sine(amplitude=amplitude, frequency=[0.5, 0.7, 1.1]))
