@@ -113,7 +113,7 @@ class QuaternionFeedback(Block):
         target: Signal | None = None,
         target_rate: Signal | None = None,
     ) -> tuple[Signal, Signal]:
-        turn = quaternions.inverse(quaternion)
+        turn = quaternions.inverse(quaternion / np.linalg.norm(quaternion))
         if target is not None:
             turn = quaternions.product(turn, target / np.linalg.norm(target))
         error = where(turn[0] < 0, -2, 2) * turn[1:]

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from loopwright.blocks import Filter, param
+from loopwright.blocks.errors import DiagramError
 
 __all__ = ["Butterworth", "GoodzeitLinder", "HighPass", "LeadLag", "LowPass", "Notch"]
 
@@ -53,6 +54,14 @@ class Notch(Filter):
     frequency: float = param("centre of the notch, ω", unit="rad/s", above=0)
     damping: float = param("damping ratio of the poles, ζ: a full notch is 2ζω wide at -3 dB", default=0.5, above=0)
     depth: float = param("gain at the centre; below 0, the zeros are in the right half-plane", default=0.0)
+
+    def validate(self) -> None:
+        super().validate()
+        if self.period and self.frequency * self.period >= np.pi:
+            raise DiagramError(
+                f"a sampled notch must be below the Nyquist frequency, {np.pi / self.period:.4g} rad/s. "
+                "Shorten 'period', or put the notch at the mode's alias."
+            )
 
     def polynomials(self) -> tuple[Any, Any]:
         return _section(self.frequency, self.depth * self.damping), _section(self.frequency, self.damping)

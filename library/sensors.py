@@ -33,7 +33,7 @@ class _Sensor(Block):
     delay: float = param("age of the reading", default=0.0, unit="s", at_least=0)
     noisy: bool = param("whether the random errors act; turn it off for a noise-free run", default=True)
 
-    rounds: ClassVar[bool] = True
+    rounds: ClassVar[bool] = True  # Analysis takes its quantisation for a plain wire.
 
     def _clock(self, model: Model) -> Clock | None:
         return model.clock(self.period, self.offset) if self.period else None
@@ -66,24 +66,30 @@ class _Sensor(Block):
         return self._reading(model, clock, sensed + self._drawn(model, clock, std, sensed))
 
 
-class AttitudeSensor(_Sensor):
+class _AngleSensor(_Sensor):
+    noise: Vector = param("standard deviation of the error of each sample", default=0.0, unit="rad", at_least=0)
+    bias: Vector = param("constant error", default=0.0, unit="rad")
+    resolution: float = param("step between readings; 0 for none", default=0.0, unit="rad", at_least=0)
+
+    units: ClassVar = {"y": "rad"}
+
+
+class AttitudeSensor(_AngleSensor):
     """An angle sensor, as of the earth or the sun: y = (1 + scale_error)·u + bias + noise, within ±field_of_view."""
 
     field_of_view: float = param("greatest angle it can read", default=math.inf, unit="rad", above=0, infinite=True)
-    units: ClassVar = {"y": "rad"}
 
     def equations(self, model: Model, u: Signal) -> Signal:
         return self._measured(model, clip(u, -self.field_of_view, self.field_of_view), self.noise)
 
 
-class StarMapper(_Sensor):
+class StarMapper(_AngleSensor):
     """A CCD star mapper: an angle sensor whose noise follows from the magnitude of its star.
 
     The error is 0.13 arcsec rms at magnitude 0 and 12.56 at 5 (McCasland 1980, Table 3-1). Any `noise` adds to it.
     """
 
     magnitude: float = param("visual magnitude of the star", default=5.0, at_least=-2, at_most=6)
-    units: ClassVar = {"y": "rad"}
 
     def equations(self, model: Model, u: Signal) -> Signal:
         logarithm = np.interp(self.magnitude, range(len(_CENTROID_ERRORS)), np.log10(_CENTROID_ERRORS))
@@ -93,8 +99,13 @@ class StarMapper(_Sensor):
 
 
 class _Gyro(_Sensor):
-    angle_random_walk: Vector = param("rms angle error after 1 s, growing as √t (rad/√s)", default=0.0, at_least=0)
-    rate_random_walk: Vector = param("rms change of the bias after 1 s, growing as √t", default=0.0, at_least=0)
+    bias: Vector = param("constant error of the rate", default=0.0, unit="rad/s")
+    angle_random_walk: Vector = param(
+        "rms angle error after 1 s, growing as √t; 1 deg/√h is 1 arcmin", default=0.0, unit="rad", at_least=0
+    )
+    rate_random_walk: Vector = param(
+        "rms change of the bias after 1 s, growing as √t", default=0.0, unit="rad/s", at_least=0
+    )
     limit: float = param("greatest rate it can read", default=math.inf, unit="rad/s", above=0, infinite=True)
 
     def _rate(self, model: Model, u: Signal) -> Signal:
@@ -116,6 +127,8 @@ class _Gyro(_Sensor):
 class RateGyro(_Gyro):
     """A rate gyro: y = (1 + scale_error)·u + bias + drift + noise, where the drift is a random walk."""
 
+    noise: Vector = param("standard deviation of the error of each sample", default=0.0, unit="rad/s", at_least=0)
+    resolution: float = param("step between readings; 0 for none", default=0.0, unit="rad/s", at_least=0)
     units: ClassVar = {"y": "rad/s"}
 
     def equations(self, model: Model, u: Signal) -> Signal:
@@ -126,14 +139,13 @@ class RateGyro(_Gyro):
         )
 
 
-class IntegratingGyro(_Gyro):
+class IntegratingGyro(_Gyro, _AngleSensor):
     """A rate-integrating gyro: the rate u in, its integral out. `bias` is a rate; `noise` and `resolution` are angles.
 
     The error of the angle grows with the bias, with its drift, and as a random walk.
     """
 
     initial: Vector = param("reading at the start", default=0.0, unit="rad")
-    units: ClassVar = {"y": "rad"}
 
     def equations(self, model: Model, u: Signal) -> Signal:
         clock, rate, period = self._clock(model), self._rate(model, u), self.period or 1
@@ -144,13 +156,12 @@ class IntegratingGyro(_Gyro):
         return self._reading(model, clock, angle + walk + self._drawn(model, clock, self.noise, angle))
 
 
-class Resolver(_Sensor):
+class Resolver(_AngleSensor):
     """A shaft angle sensor: y = u + ripple·sin(poles·u) + bias + noise."""
 
     poles: int = param("number of poles, which is the cycles of ripple in one turn", default=2, at_least=1)
     ripple: Vector = param("amplitude of the cyclic error", default=0.0, unit="rad")
     wrap: bool = param("whether the reading is kept within ±π", default=False)
-    units: ClassVar = {"y": "rad"}
 
     def equations(self, model: Model, u: Signal) -> Signal:
         if self.ripple.any():

@@ -58,6 +58,7 @@ class BodyWithArray(RigidBody):
     centre lies on its axis. `momentum` and `energy` include the array's.
     """
 
+    inertia: Array = param("of the body without the array: three moments, or the 3×3 matrix")
     array_inertia: Array = param("of the array at angle 0, in body axes: three moments, or the 3×3 matrix")
     axis: Vector = param("direction of the array's shaft in body axes", default=(0.0, 1.0, 0.0))
     initial_array_angle: float = param("angle of the array at the start", default=0.0, unit="rad")
