@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -27,6 +28,8 @@ CONDITIONS = ("diagram", "scenario", "set", "simulation")
 
 SHARED_KEYS = (*CONDITIONS, "with", "unit")
 
+_SHORT_FORM = re.compile(r"(\w+)\(\s*([^\W\d][\w.\[\]:]*)\s*\)")
+
 
 class Reader:
     """Measures that one reader reads share a `Setup` wherever their conditions are the same."""
@@ -47,8 +50,7 @@ class Reader:
                 parts[check_name(name, "measure")] = self.measure(part, picked(spec, CONDITIONS))
         mistakes.raise_any()
         if isinstance(written, str):
-            is_quantity = written in QUANTITIES and written not in parts and written not in setup.flat.root.scope
-            spec["quantity" if is_quantity else "formula"] = written
+            spec.update(_in_full(written.strip(), {*parts, *setup.flat.root.scope}, setup.flat.root.members))
         if "formula" not in spec:
             return _quantity_measure(spec, setup, parts)
         check_keys(spec, ("formula", *SHARED_KEYS), "a formula")
@@ -103,6 +105,19 @@ def formula_of(text: str, setup: Setup, parts: Mapping[str, Measure]) -> Express
             mend = mend if "Did you mean" in mend and name not in QUANTITIES else " Define it under `with`."
             raise DiagramError(f"'{name}' is neither a parameter nor a measure.{mend}")
     return formula
+
+
+def _in_full(text: str, names: Collection[str], blocks: Collection[str]) -> dict[str, str]:
+    """A measure that is written as text: a quantity, `peak(error)`, or else a formula of the `names`."""
+    if text in QUANTITIES and text not in names:
+        return {"quantity": text}
+    if short := _SHORT_FORM.fullmatch(text):
+        name, argument = short.groups()
+        head = argument.partition("[")[0]
+        if head not in (*names, *CONSTANTS) or (name in QUANTITIES and head in blocks):
+            takes_signal = name not in QUANTITIES or "signal" in QUANTITIES[name].options
+            return {"quantity": name, "signal" if takes_signal else "at": argument}
+    return {"formula": text}
 
 
 def _inherited(outer: Mapping[str, Any], own: Mapping[str, Any]) -> PlacedDict:

@@ -13,7 +13,6 @@ from loopwright.blocks.errors import DiagramError, Mistakes, suggest
 from loopwright.graph.diagram import Diagram
 from loopwright.graph.yaml_reader import PlacedDict, PlacedList, places_in, scalar
 from loopwright.measures.checks import LIMITS, Check, read_checks
-from loopwright.measures.quantity import QUANTITIES
 from loopwright.measures.reading import Reader, picked
 from loopwright.measures.taking import Cases, Measure, QuantityMeasure, Value
 from loopwright.measures.verdicts import Expectation
@@ -22,7 +21,6 @@ from loopwright.sweeps.rows import Column
 
 _BOUNDED = re.compile(r"([^<>=]+?)\s*([<>]=?)\s*([^<>=]+)")
 _BOUNDS = {"<=": "at_most", ">=": "at_least"}
-_OF_SIGNAL = re.compile(r"(\w+)\(\s*([\w.\[\]:]+)\s*\)")
 _WORSE_WHEN_LOW = re.compile(r"margin|damping|stable|^min$")
 _SEVERITIES: dict[str, Callable[[Any], Any]] = {
     "high": np.max,
@@ -125,7 +123,7 @@ def _gauge(name: str, written: Any, diagram: Diagram, reader: Reader) -> Gauge:
         raise DiagramError(f"'worst' cannot be '{worst}'.{suggest(worst, _SEVERITIES)}")
     for key in limits:
         del spec[key]
-    inner = _expanded(spec.pop("measure"), reader) if "measure" in spec else None
+    inner = spec.pop("measure", None)
     if not limits:
         measure = reader.measure(spec) if inner is None else reader.measure(inner, spec)
         quantity = measure.quantity.name if isinstance(measure, QuantityMeasure) else ""
@@ -137,15 +135,6 @@ def _gauge(name: str, written: Any, diagram: Diagram, reader: Reader) -> Gauge:
         prefix = f"check '{name}': "
         raise DiagramError(each._replace(message=each.message.removeprefix(prefix)) for each in mistakes.found)
     return Gauge(checks[0].measure, worst, checks[0])
-
-
-def _expanded(written: Any, reader: Reader) -> Any:
-    """`peak(error)` in full, unless it is a formula of a parameter."""
-    short = _OF_SIGNAL.fullmatch(written.strip()) if isinstance(written, str) else None
-    if short is None or (short[1] not in QUANTITIES and short[2] in reader.setup({}).flat.root.scope):
-        return written
-    takes_signal = short[1] not in QUANTITIES or "signal" in QUANTITIES[short[1]].options
-    return {"quantity": short[1], "signal" if takes_signal else "at": short[2]}
 
 
 def _checks(diagram: Diagram, wanted: Any, reader: Reader) -> list[Check]:

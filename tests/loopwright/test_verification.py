@@ -43,6 +43,9 @@ def write(tmp_path):
     ("check", "passes"),
     [
         ("measure: k, expect: 2", True),
+        ("measure: peak(plant), expect: budget / 2, tolerance: 0.01%", True),
+        ("measure: mean(k), expect: 2", True),
+        ("measure: pm - 90, with: {pm: phase_margin(plant)}, expect: 0, tolerance: 1e-6", True),
         ("measure: k, expect: 2.000001", False),
         ("measure: k, expect: 2.1, tolerance: 0.11", True),
         ("measure: k, expect: 2.1, tolerance: 4%", False),
@@ -120,6 +123,25 @@ def test_a_mistake_in_a_check_gets_its_file_line_and_cause(write, capsys, check,
     for command in ("check", "verify"):
         assert main([command, path]) == 2
         assert re.fullmatch(rf"{re.escape(path)}:{FIRST_CHECK + 1}: check .*{words}.*\n", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize(
+    ("measure", "words"),
+    [
+        ({"quantity": "overshoot", "signal": "pair"}, r"Name one element, as in 'pair\[0\]'\."),
+        ({"quantity": "period", "signal": "pair"}, "or add norm: true"),
+        ({"quantity": "gain", "input": "pair", "output": "hiss", "frequency": 1}, "'pair' is a vector"),
+        ({"quantity": "noise_rms", "signal": "hiss", "source": "his"}, "Did you mean 'hiss'"),
+    ],
+)
+def test_a_vector_or_an_unknown_noise_source_is_found_without_running(from_yaml, measure, words):
+    diagram = from_yaml("""
+        blocks: {pair: {type: step, final: [1, 2]}, hiss: {type: noise, std: 1, period: 1}}
+        simulation: {stop: 5}
+    """)
+    diagram.checks.append({"measure": measure, "at_most": 1})
+    with pytest.raises(lw.DiagramError, match=words):
+        diagram.check()
 
 
 def test_a_failed_run_or_analysis_fails_its_own_check_alone(write):
