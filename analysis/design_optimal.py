@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +55,10 @@ class Regulator(Printed):
     gain: Floats
     cost: Floats
     poles: NDArray[Any]
+
+    def __iter__(self) -> Iterator[NDArray[Any]]:
+        """So that `K, S, E = lqr(...)` works, as in MATLAB and python-control."""
+        return iter((self.gain, self.cost, self.poles))
 
     def __str__(self) -> str:
         return f"{shown(gain=self.gain)}\nclosed-loop poles\n  {roots_text(self.poles)}"
@@ -289,8 +294,8 @@ def _correction(problem: _Problem, predicted: Floats) -> tuple[Floats, Floats]:
 
 
 def _count(steps: float) -> int:
-    if not (1 <= steps < np.inf and steps == int(steps)):
-        raise DiagramError(f"'steps' must be a whole number, at least 1, not {steps}")
+    if not (isinstance(steps, Real) and 1 <= steps < np.inf and steps == int(steps)):
+        raise DiagramError(f"'steps' must be a whole number, at least 1, not {steps!r}")
     return int(steps)
 
 

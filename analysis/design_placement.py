@@ -53,6 +53,8 @@ def read_poles(poles: ArrayLike) -> NDArray[np.complex128]:
         given = np.asarray(poles, dtype=complex)
     except (TypeError, ValueError):
         raise DiagramError("'poles' must be a list of numbers, or of rows [real, imaginary]") from None
+    if given.ndim == 2 and given.shape[1] == 1:
+        given = given[:, 0]
     if given.ndim == 2 and given.shape[1] == 2 and not given.imag.any():
         upper = given[:, 0] + 1j * given[:, 1]
         given = np.concatenate([upper, upper[upper.imag != 0].conj()])
@@ -94,7 +96,8 @@ def _movable(poles: NDArray[Any], fixed: NDArray[Any], states: int, unreached: s
     for pole in fixed:
         nearest = np.abs(poles - pole).argmin()
         if abs(poles[nearest] - pole) > tolerance:
-            raise AnalysisError(f"{unreached} the mode at {roots_text(fixed)}. Ask for the other {count} poles only.")
+            mend = f" Leave it out of 'poles', which then lists {count}." if count else ""
+            raise AnalysisError(f"{unreached} the mode at {roots_text(fixed)}.{mend}")
         poles = np.delete(poles, nearest)
     return poles
 

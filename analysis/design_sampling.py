@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,10 @@ def sample_plant(A: ArrayLike, B: ArrayLike, period: float) -> SampledPlant:
     from scipy.linalg import expm
 
     a = square("A", A)
-    flow = expm(_with_held_input(a, input_matrix("B", B, len(a))) * _positive(period))
+    with np.errstate(over="ignore", invalid="ignore"):
+        flow = expm(_with_held_input(a, input_matrix("B", B, len(a))) * _positive(period))
+    if not np.isfinite(flow).all():
+        raise DiagramError(f"an unstable mode of 'A' overflows within one period of {period:g}. Shorten 'period'.")
     return SampledPlant(flow[: len(a), : len(a)], flow[: len(a), len(a) :])
 
 
@@ -81,6 +85,6 @@ def _gramian(a: Floats, q: Floats, period: float) -> Floats:
 
 
 def _positive(period: float) -> float:
-    if np.ndim(period) or not 0 < period < np.inf:
+    if not isinstance(period, Real) or not 0 < period < np.inf:
         raise DiagramError(f"'period' must be a time above 0, not {period}")
     return period

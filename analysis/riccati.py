@@ -169,12 +169,18 @@ def _solve_coupling(closed: Floats, still: Floats, forcing: Floats, discrete: bo
     """X with X = closedᵀ·X·still + forcing, or closedᵀ·X + X·still + forcing = 0."""
     from scipy.linalg import solve_sylvester
 
+    from loopwright.analysis.system import balancing
+
     if not still.size:
         return forcing
+    # SciPy does not balance here, and states of unlike units would cost the gain most of its digits.
+    left, right = balancing(closed), balancing(still)
+    closed, still = closed * np.outer(1 / left, left), still * np.outer(1 / right, right)
+    unit = np.outer(left, right)
     if discrete:
         inverse = np.linalg.inv(still)
-        return np.asarray(solve_sylvester(closed.T, -inverse, -forcing @ inverse))
-    return np.asarray(solve_sylvester(closed.T, still, -forcing))
+        return np.asarray(solve_sylvester(closed.T, -inverse, -(forcing * unit) @ inverse) / unit)
+    return np.asarray(solve_sylvester(closed.T, still, -forcing * unit) / unit)
 
 
 def _visibility(a: Floats, c: Floats) -> Floats:

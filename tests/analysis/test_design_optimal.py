@@ -210,3 +210,20 @@ def test_an_unstable_mode_out_of_reach_is_named():
 def test_bad_matrices_are_refused_by_name(change, words):
     with pytest.raises(DiagramError, match=words):
         lqr(**{"A": DOUBLE_INTEGRATOR, "B": [0, 1], "Q": 1, "R": 1} | change)
+
+
+def test_a_regulator_unpacks_as_python_controls_does():
+    problem = [[0, 1], [0, 0]], [[0], [1]], np.eye(2), 2
+    (gain, cost, poles), theirs = lqr(*problem), control.lqr(*problem)
+    assert (gain, cost) == (pytest.approx(theirs[0]), pytest.approx(theirs[1]))
+    assert poles == pytest.approx(np.sort_complex(theirs[2]), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_gain_on_an_oscillation_that_no_input_moves_does_not_depend_on_units(seed):
+    random = np.random.default_rng(seed)
+    a = block_diag(expm(0.3 * random.normal(size=(5, 5))), expm([[0, 1], [-1, 0]]))
+    a[:5, 5:] = random.normal(size=(5, 2))
+    b, unit = np.vstack([random.normal(size=(5, 2)), np.zeros((2, 2))]), 10 ** random.uniform(-4, 4, 7)
+    limit = dlqr_schedule(a, b, 1, 1, steps=400).gains[0]
+    assert dlqr(a * np.outer(1 / unit, unit), b / unit[:, None], unit**2, 1).gain / unit == pytest.approx(limit)

@@ -29,7 +29,7 @@ def test_conserved_momentum_stays_where_it_is():
         design = place(a, b, poles)
         assert design.poles == pytest.approx([-1 - 1j, -1 + 1j, 0], abs=1e-9)
         assert design.fixed == pytest.approx([0], abs=1e-12)
-    with pytest.raises(AnalysisError, match="other 2 poles"):
+    with pytest.raises(AnalysisError, match="then lists 2"):
         place(a, b, [-1, -2, -3])
 
 
