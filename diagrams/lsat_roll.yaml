@@ -24,22 +24,19 @@ parameters:
   speed_feedback: {value: 0.1, unit: 1/s, description: the wheel's speed feedback g, source: Appendix 1}
   wheel_time_constant: {value: 220, unit: s, description: time constant of the wheel's friction, source: Appendix 1}
 
-  gain_ratio: {value: 3.770e-3, description: "the report's K_P″, in 1/s²", source: Appendix 1}
-  derivative_ratio: {value: 2.807, description: "the report's K_D*", source: Appendix 1}
-  integral_ratio: {value: 7.386e-3, description: "the report's K_I*, in 1/s²", source: Appendix 1}
   wheel_frequency: {value: speed_feedback + 1 / wheel_time_constant, description: the wheel's corner, source: Eq. 8}
   sigma: {value: filter_frequency + wheel_frequency, description: sum of the two corners, source: Eq. 8}
   p: {value: filter_frequency * wheel_frequency, description: product of the two corners, source: Eq. 8}
-  kp: {value: gain_ratio * inertia * sigma / filter_frequency, description: proportional gain, source: Eq. 32}
-  kd: {value: derivative_ratio * kp / sigma, description: derivative gain, source: Eq. 16}
-  ki: {value: integral_ratio * kp / sigma, description: integral gain, source: Eq. 16}
+
+# The gains follow from the report's ratios, as in --set pid.derivative_ratio=2.
+subsystems: {lsat_pid: lsat_pid.yaml}
 
 blocks:
   command: {type: step, time: 10, final: slew}
   error: {type: sum, signs: "+-"}
   latency: {type: delay, time: delay}
   filter: {type: low_pass, frequency: filter_frequency}
-  pid: {type: pid, kp: kp, ki: ki, kd: kd}
+  pid: {type: lsat_pid, inertia: inertia, filter_frequency: filter_frequency, wheel_frequency: wheel_frequency}
   wheel:
     type: reaction_wheel
     max_torque: torque_limit
@@ -62,6 +59,7 @@ wires:
 units: {command: rad, error: rad, pid: N·m, wheel.torque: N·m, wheel.momentum: N·m·s}
 simulation: {stop: 600, every: 0.1, record: [command, body.angle, wheel.torque, wheel.momentum]}
 analysis: {at: error}
+layout: {labels: {pid: PID}}
 
 scenarios:
   no_delay: {description: The loop of the report's Sections 3 and 4., delay: 0}
@@ -73,9 +71,24 @@ scenarios:
     simulation: {stop: 6000}
 
 checks:
-  - {name: proportional gain, measure: kp, expect: 52.797, tolerance: 0.001, source: Appendix 1, printed: as a ratio}
-  - {name: derivative gain, measure: kd, expect: 418.00, tolerance: 0.01, source: Appendix 1, printed: as a ratio}
-  - {name: integral gain, measure: ki, expect: 1.09989, tolerance: 0.00001, source: Appendix 1, printed: as a ratio}
+  - name: proportional gain
+    measure: {quantity: parameter, parameter: pid.kp}
+    expect: 52.797
+    tolerance: 0.001
+    source: Appendix 1
+    printed: as a ratio
+  - name: derivative gain
+    measure: {quantity: parameter, parameter: pid.kd}
+    expect: 418.00
+    tolerance: 0.01
+    source: Appendix 1
+    printed: as a ratio
+  - name: integral gain
+    measure: {quantity: parameter, parameter: pid.ki}
+    expect: 1.09989
+    tolerance: 0.00001
+    source: Appendix 1
+    printed: as a ratio
   - {name: p, measure: p, expect: 0.026136, tolerance: 0.000001, source: Appendix 1, printed: 0.026136}
   - name: p with the limiter fully acting
     set: {speed_feedback: 0}

@@ -15,16 +15,20 @@ parameters:
   filter_frequency: {value: 0.25, unit: rad/s, description: corner of the filter, source: Appendix 1}
   speed_feedback: {value: 0.1, unit: 1/s, description: the wheel's speed feedback g, source: Appendix 1}
   wheel_time_constant: {value: 220, unit: s, description: time constant of the wheel's friction, source: Appendix 1}
-  sigma: {value: filter_frequency + speed_feedback + 1 / wheel_time_constant, source: Eq. 8}
-  kp: {value: 3.770e-3 * inertia * sigma / filter_frequency, description: proportional gain, source: Appendix 1}
-  kd: {value: 2.807 * kp / sigma, description: derivative gain, source: Appendix 1}
-  ki: {value: 7.386e-3 * kp / sigma, description: integral gain, source: Appendix 1}
+  wheel_frequency: {value: speed_feedback + 1 / wheel_time_constant, description: the wheel's corner, source: Eq. 8}
+
+subsystems: {lsat_pid: lsat_pid.yaml}
 
 blocks:
   command: {type: step, time: 10, final: slew}
   error: {type: sum, signs: "+-"}
   filter: {type: low_pass, frequency: filter_frequency}
-  pid: {type: pid, kp: kp, ki: ki, kd: kd, integral_limit: integral_limit if limiter else inf}
+  pid:
+    type: lsat_pid
+    inertia: inertia
+    filter_frequency: filter_frequency
+    wheel_frequency: wheel_frequency
+    integral_limit: integral_limit if limiter else inf
   wheel:
     type: reaction_wheel
     max_torque: torque_limit
@@ -41,6 +45,7 @@ wires:
 units: {command: rad, error: rad, pid: N·m, wheel.torque: N·m, wheel.momentum: N·m·s}
 simulation: {stop: 3000, every: 0.5, record: [command, body.angle, pid, wheel.torque]}
 analysis: {at: error}
+layout: {labels: {pid: PID}}
 
 scenarios:
   small: {description: An error of 1° saturates the wheel but dies away., slew: 1 deg}
@@ -73,7 +78,11 @@ checks:
     source: Section 5(b)
     printed: the limiter cures it
   - name: fall of p as the limiter's gain goes to 0
-    measure: (speed_feedback + 1 / wheel_time_constant) * wheel_time_constant
+    description: The product p follows the wheel's pole, which is found with the limiter's gain at 1 and at 0.
+    measure: free / saturated
+    with:
+      free: {quantity: pole_frequency, opened: error, near: 0.1}
+      saturated: {quantity: pole_frequency, opened: error, near: 0.005, set: {wheel.speed_feedback: 0}}
     expect: 23
     source: Eq. 71 to 73
     printed: 23
@@ -81,6 +90,10 @@ checks:
     description: A limiter of equivalent gain k scales both the command and the speed feedback by k.
     set: {wheel.gain: limiter, wheel.speed_feedback: limiter * speed_feedback, limiter: 1}
     measure: {quantity: critical, parameter: limiter, between: [0.01, 1]}
+    with:
+      kp: {quantity: parameter, parameter: pid.kp}
+      ki: {quantity: parameter, parameter: pid.ki}
+      kd: {quantity: parameter, parameter: pid.kd}
     expect: critical_limiter_gain(filter_frequency, speed_feedback, wheel_time_constant, inertia, [kp, ki, kd])
     tolerance: 0.001%
     source: Eq. 43 with Eq. 70 to 72

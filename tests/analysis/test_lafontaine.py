@@ -155,7 +155,7 @@ def test_questions_without_an_answer_say_so():
 def test_the_boundaries_match_the_general_map_of_the_diagram(damping, delay, derivatives, integrals):
     diagram = lw.load("lsat_roll", damping=damping, delay=delay)
     across, up = np.linspace(*derivatives, 8), np.linspace(*integrals, 6)
-    general = diagram.stability_map("derivative_ratio", "integral_ratio", across, up)
+    general = diagram.stability_map("pid.derivative_ratio", "pid.integral_ratio", across, up)
     ours = lsat(damping, delay).stability(DESIGN).unstable_roots(across, up[:, None]) == 0
     assert 0 < ours.sum() < ours.size
     assert (general.stable == ours).all()
