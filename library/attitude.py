@@ -25,7 +25,7 @@ class RigidBody(Block):
 
     `quaternion` has its scalar first, and turns body axes into inertial ones. `angles` are roll, pitch and yaw in the
     3-2-1 sequence: yaw first, roll last. `momentum` is that of body and wheels together, in inertial axes, and
-    `energy` is the body's ½·ωᵀ·I·ω.
+    `energy` is the body's ½·ωᵀ·I·ω. Roll and yaw wrap at ±π, with no event.
     """
 
     inertia: Array = param("three principal moments of inertia, or the 3×3 matrix")
@@ -61,6 +61,10 @@ class RigidBody(Block):
         own = rate @ inertia
         total = own + wheel_momentum
         model.derivative(rate, np.linalg.inv(inertia) @ (torque - np.cross(rate, total)))
+        return self._attitude_outputs(model, turned, rate, total) | {"energy": rate @ own / 2}
+
+    def _attitude_outputs(self, model: Model, turned: Signal, rate: Signal, momentum: Signal) -> dict[str, Signal]:
+        """Move the quaternion state `turned` on at `rate`, and give the outputs that follow from it."""
         model.derivative(turned, quaternions.rate_of(turned, rate))
         # The state's length drifts by the solver's error. It has no effect on the direction, so it is divided out.
         attitude = turned / np.linalg.norm(turned)
@@ -68,8 +72,7 @@ class RigidBody(Block):
             "angles": quaternions.to_angles(attitude),
             "quaternion": attitude,
             "rate": rate,
-            "momentum": quaternions.to_inertial(attitude, total),
-            "energy": rate @ own / 2,
+            "momentum": quaternions.to_inertial(attitude, momentum),
         }
 
     def _initial_attitude(self) -> np.ndarray:

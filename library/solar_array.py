@@ -10,7 +10,6 @@ import numpy as np
 from loopwright.analysis.design_matrices import weight
 from loopwright.blocks import Array, Block, Model, Signal, Vector, param
 from loopwright.blocks.errors import DiagramError
-from loopwright.library import quaternions
 from loopwright.library.attitude import RigidBody
 
 __all__ = ["AxisWithArray", "BodyWithArray"]
@@ -102,16 +101,9 @@ class BodyWithArray(RigidBody):
         model.derivative(rate, acceleration)
         model.derivative(spin, (on_shaft - coupling @ acceleration) / axial)
         model.derivative(angle, spin)
-        model.derivative(turned, quaternions.rate_of(turned, rate))
-
-        attitude = turned / np.linalg.norm(turned)
-        return {
-            "angles": quaternions.to_angles(attitude),
-            "quaternion": attitude,
-            "rate": rate,
+        return self._attitude_outputs(model, turned, rate, own + arrays + wheel_momentum) | {
             "array_angle": angle,
             "array_rate": spin,
-            "momentum": quaternions.to_inertial(attitude, own + arrays + wheel_momentum),
             "energy": (rate @ own + array_rate @ arrays) / 2,
         }
 

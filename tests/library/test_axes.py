@@ -3,8 +3,8 @@ import pytest
 
 import loopwright as lw
 from loopwright.analysis import Modes
-from loopwright.blocks import Step
-from loopwright.library import FlexibleAxis, RigidAxis
+from loopwright.blocks import Pulse, Step
+from loopwright.library import FlexibleAxis, ReactionWheel, RigidAxis
 
 FREQUENCIES, GAINS, DAMPING = np.array([1.1, 2.0, 3.1]), np.array([0.6, 0.05, 0.01]), np.array([0.01, 0.02, 0.05])
 
@@ -52,3 +52,25 @@ def test_modes_of_no_gain_leave_a_rigid_body(respond):
 def test_impossible_modes_are_refused(respond, block, words):
     with pytest.raises(lw.DiagramError, match=words):
         respond(block, "0")
+
+
+def after_a_wheel_pulse(body):
+    """The run from the end of a unit torque that lasts one second."""
+    diagram = lw.Diagram("axis").add(push=Pulse(width=1), wheel=ReactionWheel(), body=body)
+    diagram.wire("push -> wheel.command", "wheel.torque -> body.torque")
+    run = diagram.simulate(50, every=0.25, record=["body", "wheel.momentum"], rtol=1e-12, atol=1e-14)
+    return [each[run.t >= 1] for each in (run.t, run["body.angle"], run["body.rate"], run["wheel.momentum"])]
+
+
+def test_a_rigid_axis_and_its_wheel_keep_their_momentum():
+    _, _, rate, stored = after_a_wheel_pulse(RigidAxis(4))
+    assert 4 * rate == pytest.approx(-stored, rel=1e-9)
+
+
+@pytest.mark.parametrize(("form", "frequency"), [("unconstrained", 2), ("constrained", 2 / np.sqrt(1 - 0.3))])
+def test_a_flexible_axis_swings_with_constant_energy_about_the_rate_that_balances_its_wheel(form, frequency):
+    t, angle, rate, stored = after_a_wheel_pulse(FlexibleAxis(4, [2], [0.3], form=form))
+    rigid_rate = -stored / 4
+    energy = (rate - rigid_rate) ** 2 + (frequency * (angle - rigid_rate * (t - 0.5))) ** 2
+    assert energy[0] > 1e-3
+    assert energy == pytest.approx(energy[0], rel=1e-9)
