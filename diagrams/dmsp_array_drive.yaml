@@ -69,7 +69,7 @@ wires:
   - environment.array -> plant.array_torque
 
 units: {voltage: V}
-simulation: {stop: 300, every: 0.25, atol: 1e-12, record: [plant.pitch, plant.array, motor]}
+simulation: {stop: 300, every: 0.25, atol: 1e-12, record: [plant.pitch, plant.array, voltage]}
 
 scenarios:
   uncompensated: {description: The regulator drives the real motor directly., compensated: 0, simulation: {stop: 600}}
@@ -104,7 +104,7 @@ checks:
     tolerance: 0.001
     source: Figure 4-1
     printed: 0.17
-    reason: &plot The printed figure is read from a plot of the thesis's own simulation.
+    reason: The printed figure is from the thesis's own simulation. The cause of the difference is not known.
   - name: settled pitch peak with the rate loop
     measure: {quantity: peak, signal: plant.pitch, from: 200}
     unit: arcsec
@@ -112,7 +112,7 @@ checks:
     tolerance: 0.1
     source: Figure 4-3
     printed: 6
-    reason: *plot
+    reason: The printed figure has one digit.
   - name: array error at 200 s with the rate loop
     measure: {quantity: value, signal: plant.array, time: 200}
     unit: deg
@@ -154,7 +154,7 @@ checks:
     tolerance: 0.0001
     source: Figure C-4
     printed: 0.0103
-    reason: The printed figure is read from a plot.
+    reason: The thesis takes the gain at the cogging frequency as a round -60 dB.
   - name: array deflection by the gravity gradient
     scenario: rate_loop_alone
     measure: 1.21e-3 * compliance

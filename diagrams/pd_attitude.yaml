@@ -77,7 +77,7 @@ checks:
     expect: 16.00
     tolerance: 0.01
     printed: 20 s by the rule
-    reason: The rule is for the envelope of the swing, which the response itself is within.
+    reason: The rule is for the envelope of the swing, and so is an upper limit.
   - name: "poles alone: rise time"
     scenario: released
     measure: {quantity: rise_time, signal: craft.angle, target: 0}

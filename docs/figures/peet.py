@@ -13,5 +13,5 @@ def figures():
 
     mission = lw.load("detumble_and_point")
     yield "peet-mission.svg", mission
-    signals = ["craft.rate", "craft.angles", "wheels.speed"]
-    yield "peet-mission.png", plot(mission.simulate(stop=250), signals=signals, units=["deg", "rpm"], events=False)
+    units = {"craft.rate": "deg/s", "craft.angles": "deg", "wheels.speed": "rpm"}
+    yield "peet-mission.png", plot(mission.simulate(stop=250), signals=list(units), units=units, events=False)
