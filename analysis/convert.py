@@ -84,9 +84,7 @@ def to_control(system: System) -> Any:
     try:
         import control
     except ImportError:
-        raise AnalysisError(
-            "python-control is not installed. Install it with: pip install 'loopwright[control]'"
-        ) from None
+        raise AnalysisError("python-control is not installed. Install it with: pip install control") from None
     # python-control keeps the dot for itself, between a system's name and its signal's.
     inputs, outputs = ([name.replace(".", "_") for name in port_names(p)] for p in (system.inputs, system.outputs))
     names = {"states": [each.name for each in system.variables], "inputs": inputs, "outputs": outputs}

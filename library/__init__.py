@@ -1,11 +1,10 @@
 """Parts of the trade: sensors, filters, compensators, estimators, actuators and plants."""
 
+from loopwright.library import dmsp_model, flexible_loop  # noqa: F401  They only register formula functions.
 from loopwright.library.attitude import EulerToQuaternion, QuaternionFeedback, RigidBody
 from loopwright.library.axes import FlexibleAxis, RigidAxis
-from loopwright.library.dmsp_model import dmsp_a, dmsp_b, dmsp_g
 from loopwright.library.estimators import KalmanFilter, StateFeedback
 from loopwright.library.filters import Butterworth, GoodzeitLinder, HighPass, LeadLag, LowPass, Notch
-from loopwright.library.flexible_loop import critical_damping, critical_frequency, critical_limiter_gain
 from loopwright.library.magnetics import MagneticField, MagneticUnloading
 from loopwright.library.orbit import GravityGradient, OrbitTorque
 from loopwright.library.reaction_wheel import ReactionWheel
@@ -56,10 +55,4 @@ __all__ = [
     "Thruster",
     "WheelAllocation",
     "WheelShutoff",
-    "critical_damping",
-    "critical_frequency",
-    "critical_limiter_gain",
-    "dmsp_a",
-    "dmsp_b",
-    "dmsp_g",
 ]

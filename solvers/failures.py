@@ -44,6 +44,10 @@ def at_block(flat: Flat, path: str, time: float, message: str) -> SimulationErro
 
 def _collapsed(flat: Flat, space: Workspace) -> SimulationError:
     run, equations = space.run, space.program.equations
+    if run.watch.unresolved and run.watch.unresolved == run.counts.rejected:
+        owner = equations.graph.owner[equations.modes[run.watch.wiggling].node]
+        cause = "the step has collapsed, because a comparison here tests what is only rounding noise."
+        return at_block(flat, owner, run.t, f"{cause} Give it a threshold away from the noise, or a hold before it.")
     mend = "The solution may be running off to infinity or chattering. If it is just stiff, use method: rosenbrock."
     if equations.states:
         state, value = equations.states[run.control.worst_state], space.memory[run.control.worst_state]

@@ -77,7 +77,8 @@ def _reference(stop: float) -> float:
 
 def _c(stop: float) -> Run:
     m, p = model(), model().p
-    plant = [1 / p["Ib"], 1 / p["Ia"], p["drag"], p["motor"], ORBIT_RATE, SOLAR, MAGNETIC, PHASE, MEAN_GRAVITY, GRAVITY]
+    drag, motor = -m.a[5, 5], -m.b[5, 0]
+    plant = [1 / p["Ib"], 1 / p["Ia"], drag, motor, ORBIT_RATE, SOLAR, MAGNETIC, PHASE, MEAN_GRAVITY, GRAVITY]
     keys = np.array([noise_key(f"sensors.{name}", 0) for name in _SENSORS], np.int64).view(float)
     parts = [plant, m.phi, m.lambda_, m.gain, m.feedback, np.sqrt(p["R"]), keys]
     return s.with_c("orbit", stop, np.concatenate(parts, axis=None))

@@ -24,7 +24,8 @@ class Model:
     """The diagram's numbers, and its linear parts in the forms that other simulators take."""
 
     def __init__(self) -> None:
-        self.p = p = Flat(lw.load("lsat_roll")).root.scope
+        flat = Flat(lw.load("lsat_roll"))
+        self.p = p = {**flat.root.scope, **{k: np.ravel(flat.parameter(f"pid.{k}")[0])[0] for k in ("kp", "ki", "kd")}}
         self.slew, self.delay, self.limit = p["slew"], p["delay"], p["torque_limit"]
         self.feedback, self.drag = p["speed_feedback"], 1 / p["wheel_time_constant"]
         self.gains, frequencies = (p[name][p["mode_gains"] > 0] for name in ("mode_gains", "mode_frequencies"))

@@ -31,6 +31,12 @@ class Expectation:
     def limits(self) -> dict[str, Value]:
         return {key: limit for key in ("expect", "at_least", "at_most") if (limit := getattr(self, key)) is not None}
 
+    @property
+    def bounds(self) -> list[np.ndarray]:
+        """The edges of what passes."""
+        sides = {"expect": (-1, 1), "at_least": (-1,), "at_most": (1,)}
+        return [self._eased(limit, side) for key, limit in self.limits.items() for side in sides[key]]
+
     def misfit(self, measured: Value) -> str:
         """Why a value cannot be compared with this, if it cannot."""
         if not np.size(measured):

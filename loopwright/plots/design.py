@@ -32,7 +32,7 @@ def _draw_step(axes: Axes, step: StepMetrics) -> None:
         label = f"within {100 * step.band:g} % after {step.settling_time:.3g} s"
         axes.axvline(step.settling_time, color="C2", linestyle="--", label=label)
         axes.set_xlim(0, min(2 * step.settling_time, step.t[-1]))
-    axes.set(xlabel="time from the step (s)", title="Step response")
+    axes.set(xlabel="time from the step (s)", ylabel="response", title="Step response")
     axes.legend()
 
 

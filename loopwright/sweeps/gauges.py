@@ -62,8 +62,9 @@ class Gauge(NamedTuple):
         if any(isinstance(each, Measure) for each in (*check.limits.values(), check.tolerance)):
             return Column(name, self.measure.unit, "by formula")
         fixed: Any = {**check.limits, "tolerance": check.tolerance, "share": check.share}
-        limits = tuple(limit for limit in check.limits.values() if isinstance(limit, float))
-        return Column(name, self.measure.unit, str(Expectation(**fixed)), limits)
+        expectation, drawn = Expectation(**fixed), all(isinstance(each, float) for each in check.limits.values())
+        limits = tuple(float(bound) for bound in expectation.bounds if drawn and bound.ndim == 0)
+        return Column(name, self.measure.unit, str(expectation), limits)
 
 
 def read_gauges(diagram: Diagram, section: Mapping[str, Any], reader: Reader) -> dict[str, Gauge]:

@@ -32,7 +32,12 @@ def write_table(path: PathLike, layout: Layout, rows: Iterable[Row]) -> None:
 
 def _write_cells(file: TextIO, lines: Iterable[Sequence[Any]]) -> None:
     """Numbers have the fewest digits that read back as exactly them."""
-    csv.writer(file, lineterminator="\n").writerows(lines)
+    csv.writer(file, lineterminator="\n").writerows(map(_as_text, line) for line in lines)
+
+
+def _as_text(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gains the apostrophe that keeps it text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
 
 
 class Journal:

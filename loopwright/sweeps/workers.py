@@ -138,7 +138,7 @@ def _cluster(bench: Bench, scheduler: Any) -> Iterator[Crew]:
     try:
         import distributed
     except ImportError:
-        raise DiagramError("a scheduler needs Dask: pip install 'loopwright[cluster]'") from None
+        raise DiagramError("a scheduler needs Dask: pip install distributed") from None
     from loopwright.sweeps.parcel import pack
 
     parcel = pack(bench.job)

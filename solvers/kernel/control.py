@@ -95,10 +95,15 @@ def reject(run: Run, error: float) -> bool:
 @native
 def is_crawling(run: Run) -> bool:
     """Whether the steps have become so short, for so long, that the run would never end."""
-    if run.counts.steps % _BATCH or run.control.fixed:
+    control, left = run.control, run.stop - run.t
+    if run.counts.steps % _BATCH or control.fixed:
         return False
-    mean, run.control.checkpoint = (run.t - run.control.checkpoint) / _BATCH, run.t
-    return max(mean, run.control.proposal / 100) < min(1e-7 * (run.t - run.start), 1e-10 * (run.stop - run.t))
+    mean, rejected = (run.t - control.checkpoint) / _BATCH, run.counts.rejected - control.rejected_by_then
+    control.checkpoint, control.rejected_by_then = run.t, run.counts.rejected
+    # Short steps that succeed may be a true fast transient. Those that keep failing are chasing a jump or noise.
+    if 2 * rejected > _BATCH:
+        return mean < 1e-9 * left
+    return max(mean, control.proposal / 100) < min(1e-7 * (run.t - run.start), 1e-10 * left)
 
 
 @native

@@ -72,6 +72,7 @@ def find_violation(run: Run) -> float:
         polynomials.fit(polynomial, watch.samples, column)
         tail = polynomials.tail(polynomial)
         if tail > 2e-3 * (high - low) and tail > noise_floor(run) and not is_sliver(run):
+            watch.unresolved, watch.wiggling = run.counts.rejected + 1, watch.margin_modes[margin]
             return math.nan
         if low < high - low:
             first = _first_dip(run, polynomial, first)

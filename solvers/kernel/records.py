@@ -120,6 +120,7 @@ class Control(ctypes.Structure):
     grid: Grid
     worst_state: int
     checkpoint: float  # time at which the last batch of steps began
+    rejected_by_then: int
 
 
 @record
@@ -252,6 +253,8 @@ class Watch(ctypes.Structure):
     before: Doubles
     after: Doubles
     crossed: int  # margin that ended the step, or -1
+    unresolved: int  # count of rejections when a margin last wiggled too fast to follow, or 0
+    wiggling: int  # that margin's mode
     crowd: int  # events in a row with next to no time between them
     last_event: float
     batch_events: int

@@ -292,3 +292,9 @@ def test_check_gives_the_line_of_each_mistake_in_the_section(from_yaml):
         diagram.check()
     lines = LAG.count("\n")
     assert [mistake.place.line for mistake in raised.value.mistakes] == [lines + 3, lines + 5]
+
+
+def test_a_name_that_starts_as_a_spreadsheet_formula_is_saved_as_text(lag, tmp_path):
+    lag.sweep({"tau": [1]}, {"=1+1": "-tau"}, workers=1).save(tmp_path / "a.csv")
+    header, row = csv.reader((tmp_path / "a.csv").read_text().splitlines())
+    assert float(row[header.index("'=1+1")]) == -1

@@ -130,3 +130,17 @@ def test_ctrl_c_stops_a_run_that_is_all_native(wired):
     with pytest.raises(lw.Interrupted):
         runner.finish(sink=lambda rows: signal.raise_signal(signal.SIGINT))
     assert 0 < runner.run.t < 1e12
+
+
+def test_a_comparison_of_rounding_noise_ends_in_an_error_that_names_it(from_yaml):
+    diagram = from_yaml(
+        """
+        blocks:
+          push: {type: constant, value: [1, 2, -3]}
+          body: {type: rigid_body, inertia: [1, 1, 3], initial_angles: [0, 90 deg, 0]}
+          f: {type: formula, inputs: [q], y: "cos(atan2(q[1] + q[3], q[0] - q[2])) < 0"}
+        wires: [push -> body, body.quaternion -> f.q]
+        """
+    )
+    with pytest.raises(lw.SimulationError, match=r"block 'f' .* rounding noise"):
+        diagram.simulate(5, record=["f"])
