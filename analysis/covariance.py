@@ -90,7 +90,8 @@ def covariance_of(system: System, stop: float | None = None) -> Covariance:
 
 def _times(system: System, stop: float) -> Floats:
     """Even times up to `stop`. Far apart, they keep its place between the ticks, so that no ripple is aliased."""
-    period = max(float(each.ticks.period) for each in (*system.inputs, *system.variables) if each.ticks)
+    clocks = [each.ticks for each in system.inputs] + [each.ticks for each in system.variables]
+    period = max(float(ticks.period) for ticks in clocks if ticks)
     spacing = stop / _POINTS_IN_TIME
     spacing = period * round(spacing / period) if spacing > period / 2 else spacing
     return np.append(0.0, stop - spacing * np.arange(math.ceil(stop / spacing - 1e-9))[::-1])

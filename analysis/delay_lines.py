@@ -65,7 +65,7 @@ def _following_loops(system: System, frame: Ticks, looped: np.ndarray, extra_ord
     orders = _orders(system, looped, band, extra_order)
     # The gain round the delays is a half at two thirds of the radius, and from there falls at least as 1/frequency.
     gain = max(radius / 3 / _reach(system, orders), instant_gain(continuous))
-    round_trip = sum({meant(delay) for delay in system.delays[looped]})
+    round_trip = sum({meant(delay) for delay in system.delays[looped]}, Fraction(0))
     passes, rewriting = 0, _Rewriting(system, frame, orders, Fraction(0), _MOST_QUEUED)
     # Copies that run on for longer than the loop takes to act would have modes of their own.
     count = math.ceil(frame.period * radius / 2)

@@ -89,7 +89,7 @@ def _check() -> Schema:
 
 def _diagram() -> Schema:
     declaration = {"value": _VALUE, "unit": {"type": ["string", "number"]}, "description": _TEXT, "source": _TEXT}
-    declaration |= {"choices": _NAMES, "assumed": {"type": ["boolean", "string"]}}  # type: ignore[dict-item]
+    declaration |= {"choices": _NAMES, "assumed": {"type": ["boolean", "string"]}}
     an_input = {"anyOf": [{"type": ["string", "null"]}, _closed({"description": _TEXT, **_parameters(InputPort)})]}
     an_output = {
         "anyOf": [{"type": ["string", "null"]}, _closed({"signal": _TEXT, "unit": _TEXT, "description": _TEXT})]
