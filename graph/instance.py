@@ -88,10 +88,10 @@ class Instance:
         self.scope = Scope(diagram, given or {}, self._enclosing_scope(), mistakes, self.prefix)
         self.members: dict[str, Member] = {}
         # What goes wrong inside a bundled part can only be mended where the part is used.
-        used_at = used_at if bundled.is_part(diagram.path) else None
+        used_at = used_at if used_at and bundled.is_part(diagram.path) else None
         for name, node in diagram.graph.nodes(data=True):
             written, was = node.get("block"), earlier.members[name] if earlier else None
-            if was and was.written is written and was.reading and was.reading.holds_in(self.scope):
+            if was and was.written is written and was.reading is not None and was.reading.holds_in(self.scope):
                 self.members[name] = was
                 continue
             self.members[name] = member = Member(self.prefix + name, written, used_at or node.get("place"))
