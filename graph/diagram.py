@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import networkx as nx
 
+from loopwright.blocks import limits
 from loopwright.blocks.block import Block, check_parameter, declared
 from loopwright.blocks.errors import DiagramError, Mistakes, Place, suggest
 from loopwright.blocks.formulas import name_key
@@ -43,7 +44,7 @@ class Diagram:
     ) -> None:
         self.name, self.description = name, description
         self.graph = nx.MultiDiGraph()
-        self.parameters: dict[str, Any] = PlacedDict(parameters or {})
+        self.parameters: dict[str, Any] = PlacedDict({name_key(key): each for key, each in (parameters or {}).items()})
         self.outputs: dict[str, Any] = PlacedDict(outputs or {})
         self.subsystems: dict[str, Diagram] = {}
         self.units: dict[str, str] = {}
@@ -200,6 +201,43 @@ class Subsystem:
 
     def __repr__(self) -> str:
         return f"{self.type_name}({', '.join(f'{name}={value!r}' for name, value in self.values.items())})"
+
+
+def flat_size(diagram: Diagram, known: dict[int, tuple[int, int]], within: list[Diagram]) -> tuple[int, int]:
+    """The number of blocks and of levels once flattened, refusing a diagram that is too large before it is built."""
+    if id(diagram) not in known:
+        size, levels, place = 0, 1, None
+        for _, node in diagram.graph.nodes(data=True):
+            size, block = size + 1, node.get("block")
+            if isinstance(block, Subsystem):
+                place = node["place"]
+                if any(block.diagram is outer for outer in (*within, diagram)):
+                    raise DiagramError(f"the subsystem '{block.type_name}' contains itself.", place)
+                deep = len(within) >= limits.NESTING
+                inner = (0, limits.NESTING) if deep else flat_size(block.diagram, known, [*within, diagram])
+                size, levels = size + inner[0], max(levels, inner[1] + 1)
+        if levels > limits.NESTING:
+            raise DiagramError(f"subsystems are nested over the limit of {limits.NESTING} levels.", place)
+        if size > limits.FLAT_BLOCKS:
+            raise DiagramError(f"flattened, the diagram is over the limit of {limits.FLAT_BLOCKS:,} blocks.", place)
+        known[id(diagram)] = size, levels
+    return known[id(diagram)]
+
+
+def snapshot(diagram: Diagram, done: dict[int, Diagram] | None = None) -> Diagram:
+    """A copy that no later change reaches, be it to a block or within a subsystem."""
+    if done is None:
+        flat_size(diagram, {}, [])
+        done = {}
+    if id(diagram) not in done:
+        done[id(diagram)] = twin = diagram.copy()
+        twin._linked = diagram._linked
+        for name, block in diagram.blocks.items():
+            twin.graph.nodes[name]["block"] = block = copy.copy(block)
+            if isinstance(block, Subsystem):
+                block.diagram, block.values = snapshot(block.diagram, done), dict(block.values)
+        twin.subsystems = {name: done.get(id(inner), inner) for name, inner in diagram.subsystems.items()}
+    return done[id(diagram)]
 
 
 def _changed(block: Block | Subsystem, name: str, parameter: str, value: Any) -> Block | Subsystem:

@@ -6,13 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from loopwright.blocks import limits
 from loopwright.blocks.block import Block, optional_inputs, resolved
 from loopwright.blocks.errors import DiagramError, Mistakes, Place, listed, suggest
 from loopwright.blocks.parameters import check_name
 from loopwright.graph import bundled
 from loopwright.graph.boundary import InputPort, OutputPorts
-from loopwright.graph.diagram import Diagram, Input, Subsystem
+from loopwright.graph.diagram import Diagram, Input, Subsystem, flat_size
 from loopwright.graph.scope import Given, Reading, Scope
 from loopwright.graph.wires import End, Wire, parse_signal
 from loopwright.graph.yaml_reader import places_in
@@ -84,7 +83,7 @@ class Instance:
     ) -> None:
         self.diagram, self.outer, self.prefix = diagram, outer, path and f"{path}."
         if outer is None and earlier is None:
-            _flat_size(diagram, {}, [])
+            flat_size(diagram, {}, [])
         self.scope = Scope(diagram, given or {}, self._enclosing_scope(), mistakes, self.prefix)
         self.members: dict[str, Member] = {}
         # What goes wrong inside a bundled part can only be mended where the part is used.
@@ -251,24 +250,3 @@ def output_details(written: Any) -> Mapping[str, Any]:
     for key in written.keys() - OUTPUT_KEYS:
         raise DiagramError(f"it has no key '{key}'.{suggest(key, OUTPUT_KEYS, 'keys')}")
     return written
-
-
-def _flat_size(diagram: Diagram, known: dict[int, tuple[int, int]], within: list[Diagram]) -> tuple[int, int]:
-    """The number of blocks and of levels once flattened, refusing a diagram that is too large before it is built."""
-    if id(diagram) not in known:
-        size, levels, place = 0, 1, None
-        for _, node in diagram.graph.nodes(data=True):
-            size, block = size + 1, node.get("block")
-            if isinstance(block, Subsystem):
-                place = node["place"]
-                if any(block.diagram is outer for outer in (*within, diagram)):
-                    raise DiagramError(f"the subsystem '{block.type_name}' contains itself.", place)
-                deep = len(within) >= limits.NESTING
-                inner = (0, limits.NESTING) if deep else _flat_size(block.diagram, known, [*within, diagram])
-                size, levels = size + inner[0], max(levels, inner[1] + 1)
-        if levels > limits.NESTING:
-            raise DiagramError(f"subsystems are nested over the limit of {limits.NESTING} levels.", place)
-        if size > limits.FLAT_BLOCKS:
-            raise DiagramError(f"flattened, the diagram is over the limit of {limits.FLAT_BLOCKS:,} blocks.", place)
-        known[id(diagram)] = size, levels
-    return known[id(diagram)]

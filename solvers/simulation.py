@@ -10,7 +10,7 @@ from typing import Any
 
 from loopwright.blocks.block import declared
 from loopwright.blocks.errors import DiagramError, Place, suggest
-from loopwright.graph.diagram import Diagram
+from loopwright.graph.diagram import Diagram, snapshot
 from loopwright.graph.flat import Flat
 from loopwright.graph.yaml_reader import places_in
 from loopwright.solvers.program import Program
@@ -26,7 +26,7 @@ class Simulation:
 
     def __init__(self, diagram: Diagram) -> None:
         with _collector_paused():
-            self._flat = Flat(diagram.copy())
+            self._flat = Flat(snapshot(diagram))
             self._programs = [Program(self._flat)]
         self._lock = threading.Lock()
 

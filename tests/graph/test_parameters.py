@@ -169,3 +169,12 @@ def test_a_scenario_sets_parameters_and_settings_in_a_copy(from_yaml):
     )
     high, plain = diagram.scenario("high").simulate(), diagram.simulate()
     assert (high.t[-1], high["c"][-1], plain.t[-1], plain["c"][-1]) == (3, 7, 1, 1)
+
+
+def test_a_compiled_diagram_is_not_reached_by_later_changes():
+    inner = lw.Diagram(parameters={"k": 2}, outputs={"y": "c"}).add(c=Constant("k * level"))
+    outer = lw.Diagram(parameters={"level": 1}).add(part=inner, other=Constant("level"))
+    simulation = outer.compile()
+    inner.set(k=100).add(extra=Constant(0))
+    outer.blocks["other"].value = "-level"
+    assert simulation.run(0, level=3).table.tolist() == [[0, 6, 3]]
