@@ -81,6 +81,13 @@ class Flat:
                 return {f"{signal}.{port}": self.tap(f"{signal}.{port}") for port in ports}
         return {signal: self.tap(signal)}
 
+    def alias(self, signal: str) -> str:
+        """The other way to name a block's only output, with its port or without; else empty."""
+        path, _, port = signal.rpartition(".")
+        if signal in self.parts and len(outputs := self.parts[signal].member.outputs) == 1:
+            return f"{signal}.{outputs[0]}"
+        return path if path in self.parts and list(self.parts[path].member.outputs) == [port] else ""
+
     def unit(self, signal: str) -> str:
         """A signal's unit, from the diagram's `units`, a subsystem's ports or a block's `units`; else empty."""
         tap = self.tap(signal)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -55,6 +56,12 @@ class Member:
         if isinstance(self.written, Input):
             return f"input '{self.path}'"
         return f"block '{self.path}' ({self.written.type_name})"
+
+    def spelt(self, names: Sequence[str]) -> tuple[str, ...]:
+        """What follows its name in a signal. Whatever they are called, an only input is u and an only output y."""
+        usual = {"u": self.inputs, "y": self.outputs}.get(names[0], ()) if len(names) == 1 else ()
+        taken = (*self.inputs, *self.outputs, *(self.inside.members if self.inside else ())) if usual else ()
+        return tuple(usual if len(usual) == 1 and names[0] not in taken else names)
 
     def socket(self, port: str) -> tuple[Member, str]:
         """The member and the port of its `block` that a wire into `port` really drives."""
@@ -122,7 +129,8 @@ class Instance:
         if names[0] not in self.members:
             where = f" in '{self.prefix[:-1]}'" if self.prefix else ""
             raise DiagramError(f"there is no block '{names[0]}'{where}.{suggest(names[0], self.members, 'blocks')}")
-        member, rest = self.members[names[0]], names[1:]
+        member = self.members[names[0]]
+        rest = member.spelt(names[1:])
         if member.block is None:
             raise DiagramError([])
         if not rest:
@@ -200,7 +208,7 @@ class Instance:
     def _input_port(self, wire: Wire, target: Member) -> str | None:
         if target.block is None:
             return None
-        named = ".".join(wire.target.names[1:])
+        named = ".".join(target.spelt(wire.target.names[1:]))
         if named in target.inputs:
             return named
         required = [port for port in target.inputs if not target.may_be_open(port)] or target.inputs
@@ -208,7 +216,11 @@ class Instance:
             return required[0]
         target.miswired = True
         if named and not (wire.goes_on and named in target.outputs):
-            raise DiagramError(f"{target.title} has no input '{named}'.{suggest(named, target.inputs, 'inputs')}")
+            mend = suggest(named, target.inputs, "inputs")
+            if re.fullmatch(r"u[1-9]\d*", named) and "u1" in target.inputs:
+                more = "Give it a sign for each." if hasattr(target.block, "signs") else f"Set inputs: {named[1:]}."
+                mend = f" It has {len(target.inputs)}. {more}"
+            raise DiagramError(f"{target.title} has no input '{named}'.{mend}")
         if not required:
             raise DiagramError(f"a wire cannot go into {target.title}. Is the arrow the right way round?")
         example = f"{wire.target.names[0]}.{required[0]}"
@@ -216,7 +228,8 @@ class Instance:
 
     def _wire_source(self, wire: Wire) -> Source:
         end, member = wire.source, self.members[wire.source.names[0]]
-        if len(end.names) == 2 and end.names[1] in member.inputs and end.names[1] not in member.outputs:
+        rest = member.spelt(end.names[1:])
+        if len(rest) == 1 and rest[0] in member.inputs and rest[0] not in member.outputs:
             if not wire.came_through:
                 raise _is_an_input(end)
             end = end._replace(names=end.names[:1])

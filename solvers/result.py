@@ -30,6 +30,8 @@ class SignalInfo(NamedTuple):
     width: int
     unit: str = ""
     held: bool = False
+    alias: str = ""
+    """Its other name: `block.y` for `block`, or the reverse."""
 
 
 class Statistics(NamedTuple):
@@ -73,7 +75,7 @@ class Result(Plottable, Mapping[str, np.ndarray]):
     def __getitem__(self, name: str) -> np.ndarray:
         first = 1
         for known, info in self.signals.items():
-            if known == name:
+            if known == name or (info.alias and info.alias == name and name not in self.signals):
                 return self.table[:, first] if info.width == 1 else self.table[:, first : first + info.width]
             first += info.width
         if name in self.columns:

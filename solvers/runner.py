@@ -14,8 +14,10 @@ import numpy as np
 from loopwright.blocks import limits
 from loopwright.blocks.errors import DiagramError, Interrupted, SimulationError
 from loopwright.graph.flat import Flat, Tap
+from loopwright.graph.yaml_reader import places_in
 from loopwright.solvers import failures
 from loopwright.solvers.callbacks import Callbacks
+from loopwright.solvers.equations import Equations
 from loopwright.solvers.kernel.records import Status
 from loopwright.solvers.kernel_cache import kernel
 from loopwright.solvers.point import Point
@@ -37,13 +39,13 @@ class Runner:
         equations = program.equations
         wires = {name: equations.nodes(tap) for name, tap in taps.items()}
         self.signals = {
-            name: SignalInfo(len(nodes), flat.unit(name), equations.varying.isdisjoint(nodes))
+            name: SignalInfo(len(nodes), flat.unit(name), equations.varying.isdisjoint(nodes), flat.alias(name))
             for name, nodes in wires.items()
         }
+        memory = program.memory(flat)
+        _check_spacings(flat, equations, memory, settings, stop)
         self._kernel = kernel()
-        self.space = Workspace(
-            program, program.memory(flat), settings, stop, [n for each in wires.values() for n in each]
-        )
+        self.space = Workspace(program, memory, settings, stop, [n for each in wires.values() for n in each])
         self.run = self.space.run
         self.run.solve_loop = self._kernel.solve_loop
         self._callbacks = Callbacks(equations, flat, self.run, self.space.memory) if equations.calls else None
@@ -161,6 +163,23 @@ class Runner:
         )
         table = rows[0] if len(rows) == 1 else np.concatenate(rows)
         return Result(self.flat.diagram.name, table, self.signals, self._events, status, statistics)
+
+
+def _check_spacings(flat: Flat, equations: Equations, memory: np.ndarray, settings: Settings, stop: float) -> None:
+    """Refuse ticks, rows or steps that are too close to be told apart, and so could never all be made."""
+    finest = 1e-13 * max(abs(settings.start), abs(stop))
+    mend = f"is too short to be told from 0 in a run that goes to {stop:g} s. Make it longer, or the run shorter."
+    for name, spacing in (("every", settings.every), ("step", settings.step)):
+        if spacing and spacing < finest:
+            raise DiagramError(
+                f"simulation, '{name}': {spacing:g} s {mend}", places_in(flat.diagram.simulation).get(name)
+            )
+    for clock in equations.clocks:
+        if clock.periodic and (period := memory[clock.numbers.start]) < max(
+            finest, 1e-13 * -memory[clock.numbers.start + 1]
+        ):
+            member = flat.parts[equations.graph.owner[clock.ticks]].member
+            raise DiagramError(f"{member.title}: its period of {period:g} s {mend}", member.place)
 
 
 _TOO_MANY = (

@@ -43,6 +43,8 @@ TOO_MUCH = {
     "array size": (constant("ones(1e5, 1e5)"), "over the limit"),
     "broadcast": (constant("ones(1e5, 1) * ones(1, 1e5)"), "over the limit"),
     "ports": ("blocks: {m: {type: mux, inputs: 1e9}}", "ports"),
+    "tick rate": ("blocks: {n: {type: noise, std: 1, period: 1e-300}}\nsimulation: {stop: 3}", "too short"),
+    "row rate": ("blocks: {s: step}\nsimulation: {stop: 1, every: 1e-15}", "too short"),
     "rows": ("blocks: {s: step}\nsimulation: {stop: 1e6, every: 1e-6}", "values in memory"),
 }
 

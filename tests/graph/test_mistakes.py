@@ -23,6 +23,7 @@ def mistakes(tmp_path, monkeypatch):
 
 
 ONE_MISTAKE = [
+    ("blocks: {s: step, m: mux}\nwires:\n  - s -> m.u3", 3, "Set inputs: 3"),
     ("blocks:\n  c: {type: constant, value: [1 -0.9]}", 2, "without commas"),
     ("blocks:\n  c: {type: constant, value: [1 3 2]}", 2, "without commas"),
     ("blocks:\n  c: {type: constant, value: '[0 1; -2 -3]'}", 2, "without commas"),

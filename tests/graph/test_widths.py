@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from loopwright.blocks import Constant, Demux, Gain, Integrator, Mux, Select, Sum
+from loopwright.blocks import ODE, Constant, Demux, Gain, Integrator, Mux, Select, Sum
 from loopwright.graph.ordering import components
 
 A = np.array([[0.0, 1, 0], [-2, -1, 1], [0, 0, -3]])
@@ -46,3 +46,10 @@ def test_components_agree_with_networkx_and_come_in_data_flow_order(seed):
     assert set(map(frozenset, groups)) == set(map(frozenset, nx.strongly_connected_components(graph)))
     turn = {node: at for at, group in enumerate(groups) for node in group}
     assert all(turn[needed] <= turn[node] for node, needed in graph.edges)
+
+
+def test_an_only_port_answers_to_u_or_y_and_a_result_to_both_spellings(wired):
+    lag = ODE(inputs=["drive"], states={"x": 0}, derivatives={"x": "drive"})
+    result = wired("one.y -> lag.u -> twice", "lag.y -> same", one=Constant(1), lag=lag, twice=Gain(2), same=Gain(1))
+    result = result.simulate(3, record=["lag", "twice.y", "same"])
+    assert [result[name][-1] for name in ("lag.x", "twice", "same.y")] == pytest.approx([3, 6, 3])
