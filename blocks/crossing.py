@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
-from loopwright.blocks.errors import DiagramError, suggest
+from loopwright.blocks.errors import NOT_FINITE_MEND, DiagramError, suggest
 from loopwright.blocks.functions import maximum, sign, where
 from loopwright.blocks.model import Model
 from loopwright.blocks.signal import Signal
@@ -118,6 +118,7 @@ class _Watch:
         }
         self.model.whenever(self.undecided, decided)
         self.model.fail(self.faint_count > _MOST_FAINT, _ZENO)
+        self.model.fail(guard != guard, f"what the event '{self.crossing.event}' watches is NaN. {NOT_FINITE_MEND}")
 
     def _take(self, side: Signal) -> dict[Signal, Any]:
         just_behind = self.guard - side * (abs(self.guard) * 2.0**-50 + 1e-300)

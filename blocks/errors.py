@@ -7,6 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+NOT_FINITE_MEND = "Look for a division by zero, or the root or logarithm of a negative number; max(x, 0) guards that."
+
 
 class Place(NamedTuple):
     """A line of a diagram file, or of the Python program that built the diagram."""
@@ -142,6 +144,10 @@ def suggest(word: object, known: Iterable[str], kind: str = "choices") -> str:
     if not names:
         return f" There are no {kind}."
     return f" The {kind} are {listed(names)}."
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def listed(names: Iterable[str], most: int = 24) -> str:

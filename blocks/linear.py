@@ -15,10 +15,15 @@ from loopwright.blocks.realization import Matrices, Method, declare, divided, ob
 from loopwright.blocks.signal import Signal
 
 
+def sample_period() -> Any:
+    """The parameter `period`. A block declares it again to give it a place among its own positional parameters."""
+    return param("sample period; continuous without it", default=None, unit="s", above=0)
+
+
 class Sampleable(Block, name=None):
     """The base of linear blocks that run continuously, or sampled if given a `period`."""
 
-    period: float | None = param("sample period; continuous without it", default=None, unit="s", above=0)
+    period: float | None = sample_period()
     offset: float = param("time of the first sample", default=0.0, unit="s")
     discretize: Method | None = param("how the continuous form is sampled", default="tustin")
     prewarp: float | None = param("frequency at which tustin is to be exact", default=None, unit="rad/s", above=0)
@@ -78,6 +83,7 @@ class TransferFunction(Filter):
 
     num: Vector = param("numerator, in falling powers")
     den: Vector = param("denominator, in falling powers")
+    period: float | None = sample_period()
     discretize: Method | None = param("sample a function of s by this method", default=None)
 
     def polynomials(self) -> tuple[Any, Any]:
@@ -130,6 +136,7 @@ class StateSpace(Sampleable):
     C: Array = param("output matrix; a plain list is one row")
     D: Array = param("feedthrough matrix", default=0.0)
     initial: Vector = param("state at the start", default=0.0)
+    period: float | None = sample_period()
     discretize: Method | None = param("sample continuous matrices by this method", default=None)
 
     def validate(self) -> None:

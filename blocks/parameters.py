@@ -21,6 +21,7 @@ from loopwright.blocks.registry import type_key
 from loopwright.blocks.values import Context, evaluate
 
 REQUIRED: Any = type("Required", (), {"__repr__": lambda self: "required"})()
+_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,9 +158,8 @@ def _vector(written: Any, context: Context, unit: str | None) -> np.ndarray:
 
 
 def _flag(written: Any, context: Context, unit: str | None) -> bool:
-    words = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-    if isinstance(written, str) and written not in context and written.casefold() in words:
-        return words[written.casefold()]
+    if isinstance(written, str) and written not in context and written.casefold() in _TRUTHS:
+        return _TRUTHS[written.casefold()]
     return bool(_number(written, context, None))
 
 
@@ -174,14 +174,20 @@ def _path(written: Any, context: Context, unit: str | None) -> Path:
 
 
 def choice(choices: tuple[str, ...]) -> Kind:
+    """One of some words. If one is 'none', then false means that, and true means the first."""
+    switchable = "none" in choices[1:]
+
     def convert(written: Any, context: Context, unit: str | None) -> str:
         word = str(written if str(written) in choices else context.passed_on(written))
         for choice in choices:
             if type_key(choice) == type_key(word):
                 return choice
+        if switchable and word.casefold() in _TRUTHS:
+            return choices[0] if _TRUTHS[word.casefold()] else "none"
         raise DiagramError(f"'{word}' is not one of {listed(choices)}.{suggest(word, choices).partition(' The ')[0]}")
 
-    return Kind(" | ".join(choices), convert, {"anyOf": [{"enum": list(choices)}, {"type": "string"}]})
+    others = {"type": ["string", "boolean"] if switchable else "string"}
+    return Kind(" | ".join(choices), convert, {"anyOf": [{"enum": list(choices)}, others]})
 
 
 def check_name(name: Any, what: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.functions import clip, is_limit, maximum, minimum, where
 from loopwright.blocks.integrator import at_limit, check_limits, check_widths, passes, step_weights
-from loopwright.blocks.linear import Sampleable, differentiated
+from loopwright.blocks.linear import Sampleable, differentiated, sample_period
 from loopwright.blocks.model import Clock, Model
 from loopwright.blocks.parameters import Vector, param
 from loopwright.blocks.realization import Method
@@ -32,12 +32,13 @@ class PID(Sampleable):
     ki: Vector = param("integral gain", default=0.0)
     kd: Vector = param("derivative gain", default=0.0)
     tf: float = param("time constant of the derivative's filter", default=0.0, unit="s", at_least=0)
-    kii: Vector = param("double-integral gain", default=0.0)
+    period: float | None = sample_period()
     lower: Vector = param("least output", default=-math.inf, infinite=True)
     upper: Vector = param("greatest output", default=math.inf, infinite=True)
     anti_windup: Literal["clamping", "back_calculation", "none"] = param("what a limit does", default="clamping")
     tracking_time: float | None = param("time constant of back-calculation", default=None, unit="s", above=0)
     integral_limit: Vector = param("greatest size of the integral term", default=math.inf, at_least=0, infinite=True)
+    kii: Vector = param("double-integral gain", default=0.0)
     initial: Vector = param("integral term at the start", default=0.0)
     setpoint_weight: float | None = param("share of the reference in the proportional term, b", default=None)
     derivative_weight: float | None = param("share of the reference in the derivative term, c", default=None)

@@ -10,7 +10,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.errors import DiagramError, counted
 from loopwright.diagram import Diagram
 from loopwright.graph.files import drafting
 from loopwright.solvers import result_files
@@ -62,10 +62,6 @@ def _spared(path: Path | None) -> Path | None:
     return path.with_suffix(f".partial{path.suffix}") if path and path.is_file() else path
 
 
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 class _Summary:
     """Keeps each column's last, least and greatest value as the rows go by."""
 
@@ -86,8 +82,8 @@ class _Summary:
 
     def text(self, result: Result, reached: float) -> str:
         work = result.statistics
-        counts = [_counted(work.steps, "step") + (f" ({work.stiff_steps:,} stiff)" if work.stiff_steps else "")]
-        counts += [_counted(work.events, "event")] * bool(work.events) + [_counted(self.rows, "row")]
+        counts = [counted(work.steps, "step") + (f" ({work.stiff_steps:,} stiff)" if work.stiff_steps else "")]
+        counts += [counted(work.events, "event")] * bool(work.events) + [counted(self.rows, "row")]
         lines = [f"{result.name}: {result.status} at t = {reached:.9g} s; {', '.join(counts)}"]
         units = [info.unit for info in result.signals.values() for _ in range(info.width)]
         shown = list(zip(result.columns, self.extremes.T[1:], units, strict=False))[:_SHOWN]

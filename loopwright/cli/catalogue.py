@@ -14,9 +14,11 @@ from loopwright.cli.common import DiagramName, Json, Plugins, Scenario, Sets, lo
 
 def check(diagram: DiagramName, sets: Sets = None, scenario: Scenario = None, plugins: Plugins = None) -> None:
     """Report every mistake in a diagram, without running it."""
+    from loopwright.blocks.errors import counted
+
     opened = open_diagram(diagram, sets, scenario, plugins)
     opened.check()
-    print(f"{diagram}: no mistakes in {len(opened.blocks)} blocks and {len(opened.wires)} wires.")
+    print(f"{diagram}: no mistakes in {counted(len(opened.blocks), 'block')} and {counted(len(opened.wires), 'wire')}.")
 
 
 def list_command(

@@ -283,3 +283,9 @@ def test_an_ideal_derivative_of_itself_is_refused(wired):
 def test_an_unfit_linear_block_is_refused(respond, block, cause):
     with pytest.raises(lw.DiagramError, match=cause):
         respond(block, "1")
+
+
+@pytest.mark.parametrize("block", [TransferFunction([1], [1, -1], 0.5), StateSpace(1, 1, 1, 0, 0, 0.5)])
+def test_the_period_can_be_given_by_position(respond, block):
+    result = respond(block, "1")
+    assert_array_equal(result["y"], np.floor(result.t / 0.5))

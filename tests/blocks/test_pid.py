@@ -43,7 +43,7 @@ def test_an_ideal_derivative_of_a_step_command_is_refused(wired):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("kii", [0, 5])
 def test_a_sampled_pid_is_its_transfer_function_sampled(respond, method, kii):
-    result = respond(PID(2, 3, 4, 0.5, kii, period=0.125, discretize=method), "1 + sin(3 * t)")
+    result = respond(PID(2, 3, 4, 0.5, kii=kii, period=0.125, discretize=method), "1 + sin(3 * t)")
     num = np.convolve([2, 3, kii], [0.5, 1]) + np.array([4, 0, 0, 0])
     top, bottom, _ = signal.cont2discrete((num, [0.5, 1, 0, 0]), 0.125, METHODS[method])
     assert_allclose(result["y"], signal.lfilter(top[0], bottom, result["u1"]), atol=1e-8)
@@ -122,3 +122,14 @@ def test_a_limited_double_integral_is_the_limit_of_fast_sampling_and_does_not_ch
 def test_an_unfit_pid_is_refused(respond, block, cause):
     with pytest.raises(lw.DiagramError, match=cause):
         respond(block, "1")
+
+
+def test_the_period_and_the_limits_follow_the_gains_by_position(respond):
+    result = respond(PID(2, 0, 0, 0, 1, -1, 5), "t")
+    assert_allclose(result["y"], np.minimum(2 * np.floor(result.t), 5))
+
+
+@pytest.mark.parametrize(("switch", "peak"), [(True, 1), ("on", 1), (False, 3), ("off", 3)])
+def test_anti_windup_can_be_switched_on_and_off(respond, switch, peak):
+    result = respond(PID(ki=1, upper=1, anti_windup=switch), REVERSAL, stop=7)
+    assert_allclose(result["y"], np.minimum(np.minimum(result.t, 1), peak + 3 - result.t), atol=1e-9)
