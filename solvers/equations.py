@@ -76,6 +76,8 @@ class Mode(NamedTuple):
     direct: int
     margins: tuple[int, ...]
     texts: tuple[str, str] | None
+    loop: int = 0
+    """The number, from 1, of the algebraic loop that it is part of; else 0."""
 
 
 class Call(NamedTuple):

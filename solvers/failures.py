@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from loopwright.blocks.errors import DiagramError, LoopwrightError, SimulationError, listed
+from loopwright.blocks.errors import NOT_FINITE_MEND, DiagramError, LoopwrightError, SimulationError, listed
 from loopwright.graph.flat import Flat
 from loopwright.graph.ordering import components
 from loopwright.solvers.kernel.records import Status
@@ -85,8 +85,7 @@ def _not_finite(flat: Flat, space: Workspace) -> LoopwrightError:
             return _unsolved(flat, space, loop - 1)
         for node in (node for node in broken if node in results):
             huge = any(abs(value) > _HUGE for value in point.memory.tolist() if math.isfinite(value))
-            mend = "Look for a division by zero, or the root or logarithm of a negative number; max(x, 0) guards that."
-            mend = "It has diverged: check the loop's signs and its margins." if huge else mend
+            mend = "It has diverged: check the loop's signs and its margins." if huge else NOT_FINITE_MEND
             return at_block(
                 flat, graph.owner[node], point.t, f"{results[node]} is not finite (NaN or infinity). {mend}"
             )

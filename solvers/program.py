@@ -71,7 +71,9 @@ class Program:
         self.code = self._compile(routines)
         slots = equations.graph.slots
         self.assignments = table(records.Assignment, [(slots[target], gate) for target, _, gate in assignments])
-        self.modes = table(records.Mode, [(slots[mode.node], bool(mode.texts), 0) for mode in equations.modes])
+        self.modes = table(
+            records.Mode, [(slots[mode.node], bool(mode.texts), 0, mode.loop) for mode in equations.modes]
+        )
         self.margin_modes = integers([at for at, mode in enumerate(equations.modes) for _ in mode.margins])
         self.watched_states = self._states_read_by(watch)
         self.rules = _rules(equations)

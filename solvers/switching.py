@@ -33,7 +33,7 @@ def make_modes(equations: Equations) -> None:
     relations = [node for node in switches if graph.op[node] in RELATIONS and node in visible]
     located = reachable([*driving, *tested, *relations], graph.between_instants)
     loops = [group for group in components(switches, graph.between_instants) if len(group) > 1]
-    looped = {node for group in loops for node in group}
+    looped = {node: number for number, group in enumerate(loops, 1) for node in group}
     fragile = {node for group in loops if any(graph.op[each] in FRAGILE for each in group) for node in group}
     # A block that describes its own events is not also reported each time that one of its comparisons switches.
     outspoken = {rule.owner for rule in equations.rules if rule.kind == "change" and rule.text}
@@ -45,7 +45,7 @@ def make_modes(equations: Equations) -> None:
             equations.modes.append(_mode(graph, graph.new(graph.op[node], operands, graph.data[node]), listed))
         else:
             mode = _mode(graph, node, listed)
-            equations.modes.append(_sticky(graph, mode, operands) if node in looped else mode)
+            equations.modes.append(_sticky(graph, mode, operands, looped[node]) if node in looped else mode)
 
 
 def _mode(graph: Graph, node: int, listed: bool) -> Mode:
@@ -66,7 +66,7 @@ def _mode(graph: Graph, node: int, listed: bool) -> Mode:
     return Mode(node, direct, margins, ("steps down", "steps up") if listed else None)
 
 
-def _sticky(graph: Graph, mode: Mode, operands: Sequence[int]) -> Mode:
+def _sticky(graph: Graph, mode: Mode, operands: Sequence[int], loop: int) -> Mode:
     """A mode that feeds itself, with a little hysteresis. At a corner, rounding could else make both sides wrong."""
     slack, holds = graph.literal(_LEAST_SLACK), ONE
     for operand in operands:
@@ -75,7 +75,7 @@ def _sticky(graph: Graph, mode: Mode, operands: Sequence[int]) -> Mode:
     margins = tuple(graph("add", margin, slack) for margin in mode.margins)
     for margin in margins:
         holds = graph("mul", holds, graph.new("ge", (margin, ZERO)))
-    return mode._replace(direct=graph("select", holds, mode.node, mode.direct), margins=margins)
+    return mode._replace(direct=graph("select", holds, mode.node, mode.direct), margins=margins, loop=loop)
 
 
 def rank_rules(equations: Equations) -> None:

@@ -85,7 +85,8 @@ def _move_on(run: Run) -> None:
     if past.count:
         past.segments[past.open & past.mask].reach = run.control.proposal
         breaks.open_segment(run)
-    if run.watch.margins and run.watch.crossed < 0 and (run.scheduled or run.control.fixed):
+    may_fall_short = run.watch.crossed < 0 and (run.control.fixed or control.is_sliver(run))
+    if run.watch.margins and (run.scheduled or may_fall_short):
         location.look_ahead(run)
     if run.stiff.automatic:
         rosenbrock.choose_method(run, run.stiff.estimate)

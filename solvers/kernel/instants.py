@@ -18,7 +18,7 @@ from loopwright.solvers.kernel.records import Action, Run, Status
 
 @native
 def _evaluate(run: Run) -> None:
-    evaluate(run, run.routines.instant, run.t, run.v, run.routines.instant_values)
+    evaluate(run, run.routines.instant, run.t + run.logic.lead, run.v, run.routines.instant_values)
 
 
 @native
@@ -73,11 +73,26 @@ def _apply_rules(run: Run) -> bool:
 
 
 @native
+def _break_cycle(run: Run, attempt: int) -> None:
+    """Start the modes of a loop that will not settle from another combination: the binary digits of `attempt`.
+
+    With positive feedback round a saturation, the solution leaves one limit for the other, and none lies between.
+    """
+    logic = run.logic
+    loop = logic.modes[run.fault.source // 2].loop
+    for at in range(logic.mode_count):
+        if loop and logic.modes[at].loop == loop:
+            run.v[logic.modes[at].slot], attempt = attempt % 2, attempt // 2
+
+
+@native
 def _settle(run: Run) -> None:
-    logic, in_a_row = run.logic, 0
+    logic, in_a_row, patience = run.logic, 0, 2 * run.logic.mode_count + 10
     for _ in range(logic.most_passes):
         if switch_modes(run, in_a_row > logic.mode_count):
             in_a_row += 1
+            if in_a_row % patience == 0:
+                _break_cycle(run, in_a_row // patience - 1)
         elif run.status == Status.RUNNING and _apply_rules(run):
             in_a_row = 0
         else:
@@ -128,7 +143,7 @@ def process_instant(run: Run, starting: bool) -> None:
         if logic.mode_count or logic.rule_count:
             _settle(run)
     _check_endings(run)
-    run.v[logic.starting] = 0.0
+    run.v[logic.starting], logic.lead = 0.0, 0.0
     for at in range(logic.mode_count):
         mode = logic.modes[at]
         if mode.listed and not starting and run.v[mode.slot] != mode.was:

@@ -20,16 +20,22 @@ _BATCH = 100_000
 def _is_near(run: Run, margin: int) -> bool:
     """Whether a margin, judged by its values at the stages, could reach zero within the step."""
     k, column = run.stepper.k, run.n + margin
-    low = high = k[0][column]
+    low = high = total = k[0][column]
     for stage in range(1, run.stepper.used):
-        low, high = min(low, k[stage][column]), max(high, k[stage][column])
-    return bool(low < 3 * (high - low) or low < 0)
+        low, high, total = min(low, k[stage][column]), max(high, k[stage][column]), total + k[stage][column]
+    return bool(low < 3 * (high - low) or low < 0 or math.isnan(total))
+
+
+@native
+def _is_past(run: Run, margin: int, value: float) -> bool:
+    """Turning NaN counts as a crossing. A true one may lie just before it, at the edge of a square root's domain."""
+    return value < 0 or (math.isnan(value) and not math.isnan(run.stepper.k[0][run.n + margin]))
 
 
 @native
 def _violated(run: Run, watched: Doubles) -> int:
     for margin in range(run.watch.margins):
-        if watched[run.history.count + margin] < 0:
+        if _is_past(run, margin, watched[run.history.count + margin]):
             return margin
     return -1
 
@@ -67,7 +73,7 @@ def find_violation(run: Run) -> float:
         for node in range(1, NODES):
             value = watch.samples[node][column]
             low, high = min(low, value), max(high, value)
-            if value < 0:
+            if _is_past(run, margin, value):
                 first = min(first, node_time(run, node))
         polynomials.fit(polynomial, watch.samples, column)
         tail = polynomials.tail(polynomial)
@@ -125,20 +131,37 @@ def locate(run: Run, high: float) -> float:
 
 
 @native
+def _lead_in_time(run: Run) -> float:
+    """A few roundings, if time alone then crosses a margin that is not exactly zero now, as in sin(π·t); else 0."""
+    lead = hair(run, run.t) / 4
+    evaluate(run, run.routines.watch, run.t + lead, run.v, run.routines.watched)
+    for margin in range(run.watch.margins):
+        if run.routines.watched[run.history.count + margin] < 0 and run.stepper.k[0][run.n + margin] > 1e-200:
+            return lead
+    return 0.0
+
+
+@native
 def look_ahead(run: Run) -> None:
-    """At a tick, take a crossing that rounding has put just after it as being on it."""
+    """Take a crossing that is a rounding error ahead as being now: at a tick, or where the equations end at it."""
     trial, slopes, lead = run.stepper.trial, run.stepper.k[0], 8 * hair(run, run.t)
     close = False
     for margin in range(run.watch.margins):
-        now, earlier = slopes[run.n + margin], run.stepper.k[run.stepper.used - 1][run.n + margin]
+        now = earlier = slopes[run.n + margin]
+        for stage in range(1, run.stepper.used):
+            earlier = max(earlier, run.stepper.k[stage][run.n + margin])
         close = close or now < (earlier - now) * min(1.0, 1e3 * lead / run.stepper.h)
-    if close:
-        for i in range(run.n):
-            trial[i] = run.v[i] + lead * slopes[i]
-        evaluate(run, run.routines.watch, run.t, trial, run.routines.watched)
-        run.watch.crossed = _violated(run, run.routines.watched)
-        if run.watch.crossed >= 0:
+    if not close:
+        return
+    for i in range(run.n):
+        trial[i] = run.v[i] + lead * slopes[i]
+    time_lead, margins = _lead_in_time(run), shifted(run.routines.watched, run.history.count)
+    evaluate(run, run.routines.watch, run.t + time_lead, trial, run.routines.watched)
+    for margin in range(run.watch.margins):
+        if margins[margin] < 0 and (run.watch.crossed < 0 or slopes[run.n + margin] >= 0):
+            run.watch.crossed, run.logic.lead = margin, time_lead
             copy(run.v, trial, run.n)
+            return
 
 
 @native

@@ -87,7 +87,8 @@ def _iterate(run: Run, loop: Loop, t: float, x: Doubles) -> bool:
             # No step helps: either the residual is down to its rounding, or this is a dip that holds no solution.
             if size <= run.control.atol + 1e-7 * largest(loop.origin, n):
                 return True
-            _move(run, loop, 1.0 if size < 1e6 else 1e6 / size, t, x)
+            leap = 1.0 if iteration < 30 else (-2.0) ** (iteration % 7)  # Out of a dip that Newton keeps falling into.
+            _move(run, loop, leap * min(1.0, 1e6 / size), t, x)
     return False
 
 

@@ -267,6 +267,7 @@ class Mode(ctypes.Structure):
     slot: int
     listed: int
     was: float
+    loop: int  # the same for the modes of one algebraic loop; else 0
 
 
 @record
@@ -302,6 +303,7 @@ class Logic(ctypes.Structure):
     assignment_count: int
     starting: int  # slot
     most_passes: int
+    lead: float  # how far the time is set forward in this instant, to take in a crossing that rounding put after it
     changed: int
     stopping: int
 

@@ -3,6 +3,7 @@
 import math
 
 from loopwright.solvers.kernel import polynomials
+from loopwright.solvers.kernel.clocks import hair
 from loopwright.solvers.kernel.control import is_sliver, noise_floor
 from loopwright.solvers.kernel.explicit import interpolate
 from loopwright.solvers.kernel.history import polynomial_of, value_in
@@ -35,10 +36,10 @@ def take_samples(run: Run) -> None:
 
 @native
 def _tolerance(run: Run, at: int, floor: float) -> float:
-    samples = run.watch.samples
-    return float(
-        floor + run.control.rtol * max(abs(samples[0][at]), abs(samples[NODES // 2][at]), abs(samples[NODES - 1][at]))
-    )
+    """The error allowed in a delayed signal. It is no less than what the rounding of time makes of the signal."""
+    first, middle, last = run.watch.samples[0][at], run.watch.samples[NODES // 2][at], run.watch.samples[NODES - 1][at]
+    rounding = abs(last - first) * min(hair(run, run.t) / (8 * run.stepper.h), 1e-3)
+    return float(floor + rounding + run.control.rtol * max(abs(first), abs(middle), abs(last)))
 
 
 @native

@@ -187,3 +187,8 @@ def test_a_smith_predictor_takes_the_delay_out_of_the_loop(wired):
     )
     result = diagram.simulate(10, every=0.05)
     assert_allclose(result["late"], -0.9 * np.expm1(-10 * np.maximum(result.t - 2, 0)), atol=1e-8)
+
+
+def test_a_tolerance_finer_than_the_rounding_of_time_does_not_stall_a_delay(respond):
+    result = respond(Delay(0.2), Sine(frequency=30), stop=100, rtol=1e-12, atol=1e-14)
+    assert_allclose(result["y"], np.sin(30 * np.maximum(result.t - 0.2, 0)), atol=1e-10)

@@ -305,3 +305,25 @@ def test_a_blocks_own_crossing_may_watch_a_condition(wired):
             return x
 
     assert wired(saw=_Saw()).simulate(1)["saw"][-1] == pytest.approx(0.2, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("rate", "guard", "cycle"),
+    [
+        ("-1", "sqrt(x) - 0.01", 0.9999),
+        ("-1", "log(x) + 10", 1 - np.exp(-10)),
+        ("-1 - sqrt(x)", "x", 2 - 2 * np.log(2)),
+    ],
+)
+def test_a_crossing_at_the_edge_of_a_functions_domain_is_found(wired, rate, guard, cycle):
+    refill = {"when": guard, "direction": "falling", "set": {"x": 1}}
+    result = wired(tank=ODE(states={"x": 1}, derivatives={"x": rate}, events=[refill])).simulate(30.5 * cycle)
+    assert_allclose([event.time for event in result.events], cycle * np.arange(1, 31), atol=1e-6)
+
+
+def test_a_crossing_in_time_that_rounding_puts_after_a_tick_is_on_it(wired):
+    count = ODE(states={"n": 0}, derivatives={"n": 0}, events=[{"when": "sin(10 * pi * t)", "set": {"n": "n + 1"}}])
+    blocks = {"count": count, "wave": "t % 0.2 < 0.1", "counted": Hold(0.1), "waved": Hold(0.1)}
+    result = wired("count -> counted", "wave -> waved", **blocks).simulate(20, every=0.1)
+    assert_array_equal(result["counted"], np.arange(201))
+    assert_array_equal(result["waved"], 1 - np.arange(201) % 2)

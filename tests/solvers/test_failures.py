@@ -144,3 +144,16 @@ def test_a_comparison_of_rounding_noise_ends_in_an_error_that_names_it(from_yaml
     )
     with pytest.raises(lw.SimulationError, match=r"block 'f' .* rounding noise"):
         diagram.simulate(5, record=["f"])
+
+
+@pytest.mark.parametrize(
+    "block",
+    [
+        ODE(states={"n": 0}, derivatives={"n": 0}, events=[{"when": "sqrt(1.3 - t) + 1", "set": {"n": 1}}]),
+        Formula(y="max(sqrt(1.3 - t), 0.5)"),
+    ],
+)
+def test_a_watched_value_that_turns_nan_ends_the_run_just_then(wired, block):
+    with pytest.raises(lw.SimulationError, match="NaN") as caught:
+        wired(y=block).simulate(3)
+    assert (caught.value.block, caught.value.time) == ("y", pytest.approx(1.3, abs=1e-12))

@@ -138,3 +138,17 @@ def test_a_loop_that_loses_its_solution_says_when(wired):
         feedback(wired, "1 - t", Formula(["x"], "x**2")).simulate(3, every=0.125)
     assert caught.value.time == pytest.approx(1.25, abs=0.126)
     assert len(caught.value.result.t) >= 10
+
+
+@pytest.mark.parametrize("gains", [[2], [2, 4]])
+def test_positive_feedback_round_a_saturation_latches_like_a_schmitt_trigger(wired, gains):
+    blocks = {"r": "-2 * cos(t)", "e": Sum(), "k": Gain(gains), "limit": Saturation(-1, 1)}
+    result = wired("r -> e.u1", "e -> k -> limit -> e.u2", **blocks).simulate(20, every=0.125)
+    # A limit holds until k·(r ± 1) comes back to it, where r is ∓(1 - 1/k).
+    high = (result.t[:, None] - np.arccos((1 / np.array(gains) - 1) / 2)) % (2 * np.pi) < np.pi
+    assert_allclose(result["limit"], np.where(high, 1, -1).squeeze())
+
+
+def test_a_loop_that_is_far_from_where_newton_leads_is_still_solved(wired):
+    diagram = wired("f -> f", f=Formula(["x"], "clip(2 * (x - 0.7), -1, 1)"))
+    assert diagram.simulate(0)["f"].tolist() == [-1]
