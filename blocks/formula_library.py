@@ -81,8 +81,8 @@ def _binary(function: Any) -> Callable[[Any, Any], Any]:
     return binary
 
 
-_UNARY = "sqrt cbrt exp expm1 log log10 log2 log1p sin cos tan sinh cosh tanh floor ceil sign abs radians degrees"
-_UNARY += " sum prod mean any all trace transpose"
+_UNARY = "sqrt cbrt exp expm1 log10 log2 log1p sin cos tan sinh cosh tanh floor ceil sign abs radians degrees"
+_UNARY += " sum prod mean any all trace transpose trunc fabs exp2"
 _INVERSES = ["sin", "cos", "tan", "sinh", "cosh", "tanh"]
 
 JOINS = ("hstack", "vstack")
@@ -91,6 +91,7 @@ JOINS = ("hstack", "vstack")
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: _unary(getattr(np, name)) for name in _UNARY.split()},
     **{prefix + name: _unary(getattr(np, "arc" + name)) for name in _INVERSES for prefix in ("a", "arc")},
+    "log": lambda u, base=None: np.log(u) if base is None else _binary(np.divide)(np.log(u), np.log(base)),
     "ln": _unary(np.log),
     "erf": _erf,
     "round": lambda u: np.floor(u + 0.5),
@@ -99,6 +100,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "hypot": _binary(np.hypot),
     "pow": _binary(np.power),
     "mod": _binary(np.remainder),
+    "fmod": _binary(np.fmod),
+    "copysign": _binary(np.copysign),
     "min": _extreme(_binary(np.minimum), np.min),
     "max": _extreme(_binary(np.maximum), np.max),
     "clip": lambda u, lower, upper: np.clip(u, lower, upper),

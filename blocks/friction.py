@@ -21,9 +21,9 @@ def _breakaway(coulomb: Vector, breakaway: Vector | None) -> Vector:
 
 
 class StickSlip(Block):
-    """An inertia with dry friction: inertia·d(rate)/dt = u - coulomb·sign(rate) - viscous·rate.
+    """An inertia with dry friction: inertia·d(rate)/dt = torque - coulomb·sign(rate) - viscous·rate.
 
-    At rest it stays exactly still until the torque u exceeds `breakaway`.
+    At rest it stays exactly still until the torque exceeds `breakaway`.
     """
 
     inertia: Vector = param("moment of inertia, or mass", above=0)
@@ -37,28 +37,28 @@ class StickSlip(Block):
     def validate(self) -> None:
         check_widths(self)
 
-    def equations(self, model: Model, u: Signal) -> tuple[Signal, Signal]:
-        excess = abs(u) - (breakaway := _breakaway(self.coulomb, self.breakaway))
+    def equations(self, model: Model, torque: Signal) -> tuple[Signal, Signal]:
+        excess = abs(torque) - (breakaway := _breakaway(self.coulomb, self.breakaway))
         every = excess + self.inertia + self.viscous + self.initial_angle + self.initial_rate
         angle = model.state(self.initial_angle, like=every, name="angle")
         rate = model.state(self.initial_rate, like=every, name="rate")
         way = model.memory((self.initial_rate > 0) * 1.0 - (self.initial_rate < 0), like=every, name="way")
         model.derivative(angle, where(way, rate, 0))
-        acceleration = where(way, (u - way * self.coulomb - rate * self.viscous) / self.inertia, 0)
+        acceleration = where(way, (torque - way * self.coulomb - rate * self.viscous) / self.inertia, 0)
         model.derivative(rate, acceleration)
         halted = passes(-way * rate, -way * acceleration)
-        model.whenever(halted & model.now(excess > 0), {rate: 0, way: sign(u)}, "reverses")
+        model.whenever(halted & model.now(excess > 0), {rate: 0, way: sign(torque)}, "reverses")
         model.whenever(halted, {rate: 0, way: 0}, "sticks")
         for side in (1, -1):
-            model.whenever(where(way, -1, side * u - breakaway) > 0, {way: side}, "breaks away")
+            model.whenever(where(way, -1, side * torque - breakaway) > 0, {way: side}, "breaks away")
         return angle, rate
 
 
 class DryFriction(Block):
     """Stick-slip friction between two moving bodies: their relative rate in, the friction torque out.
 
-    Subtract the torque from the body whose rate counts positive in u, and add it to the other. While they slide it is
-    coulomb·sign(u) + viscous·u. While they are stuck it is whatever keeps u at zero, up to `breakaway`.
+    Subtract the torque from the body whose motion counts positive in `rate`, and add it to the other. While they slide
+    it is coulomb·sign(rate) + viscous·rate. While they are stuck it is whatever holds them so, up to `breakaway`.
     Two contacts between the same bodies would share that torque in no one way: add them up into one block.
     """
 
@@ -69,18 +69,19 @@ class DryFriction(Block):
     def validate(self) -> None:
         check_widths(self)
 
-    def equations(self, model: Model, u: Signal) -> Signal:
+    def equations(self, model: Model, rate: Signal) -> Signal:
         breakaway = _breakaway(self.coulomb, self.breakaway)
-        way, fresh = model.memory(1, like=u, name="way"), model.memory(1, name="fresh")
+        way, fresh = model.memory(1, like=rate, name="way"), model.memory(1, name="fresh")
         # Sticking is found a rounding error past zero. That residue counts as rest from then on.
-        residue = model.memory(like=u, name="residue")
-        torque, acceleration = model.unknown(like=u), model.slope(u)
-        sliding = way * self.coulomb + u * self.viscous
+        residue = model.memory(like=rate, name="residue")
+        torque, acceleration = model.unknown(like=rate), model.slope(rate)
+        sliding = way * self.coulomb + rate * self.viscous
         model.constraint(torque, where(way, torque - sliding, acceleration - torque * _YIELD))
-        model.whenever(fresh, {fresh: 0, way: sign(u)})
-        model.whenever(model.jumped(u) & (way != sign(u)) & (u != residue) & (u != 0), {way: sign(u), residue: 0})
-        halted = where(way * (u - residue) < 0, way * acceleration, 1) < 0
-        model.whenever(halted, {way: 0, residue: u}, "sticks")
+        model.whenever(fresh, {fresh: 0, way: sign(rate)})
+        kicked = model.jumped(rate) & (way != sign(rate)) & (rate != residue) & (rate != 0)
+        model.whenever(kicked, {way: sign(rate), residue: 0})
+        halted = where(way * (rate - residue) < 0, way * acceleration, 1) < 0
+        model.whenever(halted, {way: 0, residue: rate}, "sticks")
         for side in (1, -1):
-            model.whenever(where(way, -1, side * torque - breakaway) > 0, {way: side, residue: u}, "breaks away")
+            model.whenever(where(way, -1, side * torque - breakaway) > 0, {way: side, residue: rate}, "breaks away")
         return torque

@@ -1,5 +1,7 @@
 """Blocks with no memory: arithmetic, routing, tables and the static nonlinearities."""
 
+import math
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -112,3 +114,9 @@ def test_a_switch_does_not_pass_the_infinity_of_its_other_input(wired):
 def test_a_static_block_that_does_not_fit_is_refused(respond, block, inputs, cause):
     with pytest.raises(lw.DiagramError, match=cause):
         respond(block, *inputs)
+
+
+@pytest.mark.parametrize("text", ["trunc(t)", "fabs(t)", "exp2(t)", "fmod(t, 2)", "copysign(2, t)", "log(t + 4, 3)"])
+def test_a_formula_has_the_functions_of_pythons_math(wired, text):
+    result = wired(y=Formula(y=text)).simulate(3, start=-2.9, every=0.25)
+    assert_allclose(result["y"], [eval(text, {**vars(math), "t": t}) for t in result.t])
