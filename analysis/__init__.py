@@ -8,7 +8,7 @@ from loopwright.analysis.describing import (
     describe_relay,
     describe_saturation,
 )
-from loopwright.analysis.describing_cycles import LimitCycle, LimitCycles, predict_limit_cycles
+from loopwright.analysis.describing_cycles import LimitCycles, predict_limit_cycles
 from loopwright.analysis.design_optimal import (
     Estimator,
     GainSchedule,
@@ -25,15 +25,14 @@ from loopwright.analysis.design_pd import PdDesign, pd_from_limits, pd_from_pole
 from loopwright.analysis.design_placement import Placement, place, place_observer
 from loopwright.analysis.design_sampling import SampledCost, SampledPlant, sample_cost, sample_noise, sample_plant
 from loopwright.analysis.lafontaine import FlexibleLoop
-from loopwright.analysis.lafontaine_mode import SingleMode
-from loopwright.analysis.lafontaine_results import GainRatios, StabilityDiagram, SystemFunction
+from loopwright.analysis.lafontaine_results import GainRatios
 from loopwright.analysis.linear import LinearModel
 from loopwright.analysis.loop import ErrorConstants, Loop
 from loopwright.analysis.maps import CriticalValues, StabilityMap
-from loopwright.analysis.margins import GainMargin, Margins, PhaseMargin
+from loopwright.analysis.margins import Margins
 from loopwright.analysis.modes import Modes
 from loopwright.analysis.operating_point import OperatingPoint
-from loopwright.analysis.poles import Pole, Poles
+from loopwright.analysis.poles import Poles
 from loopwright.analysis.response import FrequencyResponse
 from loopwright.analysis.root_locus import RootLocus
 from loopwright.analysis.step_metrics import StepMetrics, step_metrics
@@ -46,10 +45,8 @@ __all__ = [
     "Estimator",
     "FlexibleLoop",
     "FrequencyResponse",
-    "GainMargin",
     "GainRatios",
     "GainSchedule",
-    "LimitCycle",
     "LimitCycles",
     "LinearModel",
     "Loop",
@@ -57,19 +54,14 @@ __all__ = [
     "Modes",
     "OperatingPoint",
     "PdDesign",
-    "PhaseMargin",
     "Placement",
-    "Pole",
     "Poles",
     "Regulator",
     "RootLocus",
     "SampledCost",
     "SampledPlant",
-    "SingleMode",
-    "StabilityDiagram",
     "StabilityMap",
     "StepMetrics",
-    "SystemFunction",
     "describe_backlash",
     "describe_dead_zone",
     "describe_relay",

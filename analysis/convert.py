@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
-from loopwright.analysis.system import Floats, Port, System, Variable
+from loopwright.analysis.arguments import number, numbers
+from loopwright.analysis.system import Port, System, Variable
+from loopwright.blocks import Block, StateSpace
 from loopwright.blocks.errors import AnalysisError, DiagramError
-
-if TYPE_CHECKING:
-    from loopwright.blocks.block import Block
+from loopwright.blocks.realization import divided, trimmed
 
 Names = Sequence[str] | None
 
@@ -36,7 +36,7 @@ def from_matrices(
     inputs: Names = None,
     outputs: Names = None,
 ) -> System:
-    a, b, c, d = (_real(name, value) for name, value in zip("ABCD", (A, B, C, D), strict=True))
+    a, b, c, d = (numbers(name, value, empty=True) for name, value in zip("ABCD", (A, B, C, D), strict=True))
     a, c, d = np.atleast_2d(a, c, d)
     b = b if b.ndim == 2 else b.reshape(len(a), -1) if b.size == len(a) else np.atleast_2d(b)
     if not a.size:
@@ -47,14 +47,12 @@ def from_matrices(
             f"the shapes of A {a.shape}, B {b.shape}, C {c.shape} and D {d.shape} do not fit. "
             "For n states, m inputs and p outputs they are (n, n), (n, m), (p, n) and (p, m)."
         )
-    if period is not None and not 0 < period < math.inf:
-        raise DiagramError(f"a sample period is a time above zero, not {period!r}.")
     return System(
         tuple(map(Variable, _names(states, len(a), "x", "states"))),
         tuple(map(Port, _names(inputs, b.shape[1], "u", "inputs"))),
         tuple(map(Port, _names(outputs, len(c), "y", "outputs"))),
         np.block([[a, b], [c, d]]),
-        period,
+        None if period is None else number("period", period, above=0),
     )
 
 
@@ -84,7 +82,7 @@ def to_control(system: System) -> Any:
     try:
         import control
     except ImportError:
-        raise AnalysisError("python-control is not installed. Install it with: pip install control") from None
+        raise AnalysisError("python-control is not installed. Install it with `pip install control`.") from None
     # python-control keeps the dot for itself, between a system's name and its signal's.
     inputs, outputs = ([name.replace(".", "_") for name in port_names(p)] for p in (system.inputs, system.outputs))
     names = {"states": [each.name for each in system.variables], "inputs": inputs, "outputs": outputs}
@@ -92,15 +90,11 @@ def to_control(system: System) -> Any:
 
 
 def to_scipy(system: System) -> Any:
-    from scipy.signal import StateSpace
-
     timing = {} if system.period is None else {"dt": system.period}
-    return StateSpace(*(getattr(system, name).copy() for name in "ABCD"), **timing)
+    return scipy.signal.StateSpace(*(getattr(system, name).copy() for name in "ABCD"), **timing)
 
 
 def to_block(system: System) -> Block:
-    from loopwright.blocks import StateSpace
-
     if not system.inputs or not system.outputs:
         raise DiagramError("a block needs a model with inputs and outputs. Name them when you linearise.")
     if not system.size:  # A block's matrices cannot be empty, so a plain gain gets a state that nothing touches.
@@ -108,16 +102,6 @@ def to_block(system: System) -> Block:
         matrix[0, 0] = 0.0 if system.period else -1.0
         system = replace(system, variables=(Variable("x"),), matrix=matrix)
     return StateSpace(**{name: getattr(system, name).tolist() for name in "ABCD"}, period=system.period)
-
-
-def _real(name: str, value: ArrayLike) -> Floats:
-    try:
-        array = np.asarray(value).astype(float, casting="same_kind")
-    except (TypeError, ValueError):
-        array = np.array(np.nan)
-    if array.ndim > 2 or not np.isfinite(array).all():
-        raise DiagramError(f"{name} must hold finite real numbers, in rows of equal length.")
-    return array
 
 
 def _names(given: Names, count: int, letter: str, kind: str) -> list[str]:
@@ -131,19 +115,16 @@ def _names(given: Names, count: int, letter: str, kind: str) -> list[str]:
 
 def _from_polynomials(num: ArrayLike, den: ArrayLike, period: float | None) -> System:
     """The controllable canonical form. What is improper becomes derivatives of the input."""
-    top, bottom = (np.trim_zeros(_real(name, part).ravel(), "f") for name, part in (("num", num), ("den", den)))
+    top, bottom = trimmed(numbers("num", num, empty=True)), trimmed(numbers("den", den, empty=True))
     if not len(bottom):
         raise DiagramError("the denominator of a transfer function cannot be zero.")
     if period and len(top) > len(bottom):
         raise DiagramError("this discrete transfer function needs future inputs: its numerator has the higher degree.")
-    size = len(bottom) - 1
-    top, bottom = np.pad(top, (max(0, size + 1 - len(top)), 0)) / bottom[0], bottom / bottom[0]
-    extra = len(top) - size
-    for k in range(extra):  # Long division in place: the quotient comes first, and the remainder after it.
-        top[k + 1 : k + 1 + size] -= top[k] * bottom[1:]
+    quotient, remainder = divided(top, bottom)
+    size, extra = len(remainder), len(quotient)
     matrix = np.eye(size + 1, size + extra, k=-1)
-    matrix[0, : size + 1] = np.append(-bottom[1:], 1.0)
-    matrix[size] = np.append(top[extra:], top[:extra][::-1])
+    matrix[0, : size + 1] = np.append(np.divide(bottom[1:], -bottom[0]), 1.0)
+    matrix[size] = np.append(np.divide(remainder, bottom[0]), quotient[::-1])
     states = tuple(map(Variable, _names(None, size, "x", "states")))
     return System(states, tuple(Port("u", order) for order in range(extra)), (Port("y"),), matrix, period)
 

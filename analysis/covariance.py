@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from loopwright.analysis.sampling import Frame, Step, frame_of, transition
+from loopwright.analysis.arguments import number
+from loopwright.analysis.flow import accumulated, gramian, transition
+from loopwright.analysis.sampling import Frame, Step, frame_of
 from loopwright.analysis.spectrum import eigenvalues
 from loopwright.analysis.system import Floats, System, balancing
 from loopwright.analysis.text import Printed, report, strict, table
@@ -69,7 +71,7 @@ class Covariance(Printed, Mapping[str, float]):
 
 def covariance_of(system: System, stop: float | None = None) -> Covariance:
     """Each input of the system is a draw of unit variance at its ticks. Inputs of one name are one source."""
-    if stop is not None and not 0 < stop < math.inf:
+    if stop is not None and number("stop", stop) <= 0:
         raise DiagramError(f"'stop' is how long the noise has acted: a time above zero, not {stop!r}.")
     times = None if stop is None else _times(system, stop)
     signals, notes = [port.name for port in system.outputs], list(system.notes)
@@ -141,18 +143,18 @@ class _Spread:
     def steady(self) -> Floats:
         lasting = self._lasting_modes()
         decaying = np.eye(len(lasting)) - lasting
-        settled = _accumulated(decaying @ self.step @ decaying, decaying @ self.added @ decaying.T, 2**60)[1]
+        settled = accumulated(decaying @ self.step @ decaying, decaying @ self.added @ decaying.T, 2**60)[1]
         steady = self.mean_square(settled)
         # Lasting modes matter only if noise reaches them and an output sees them, by more than rounding.
         count = 2 * round(np.trace(lasting))
-        drift = _accumulated(lasting @ self.step, lasting @ self.added @ lasting.T, count)[1]
+        drift = accumulated(lasting @ self.step, lasting @ self.added @ lasting.T, count)[1]
         rounding = np.sum(np.abs(self.weights) * (np.abs(drift) + np.abs(self.added) + np.abs(settled)), axis=(1, 2))
         return np.where(np.sum(self.weights * drift, axis=(1, 2)) > 1e-12 * rounding, np.inf, steady)
 
     def over(self, times: Floats) -> Floats:
         """The variance at each time, after its ticks, indexed [output, time]."""
         frames = np.floor(times / self.frame.period + 1e-9).astype(int)
-        leap = cache(lambda count: _accumulated(self.step, self.added, count))
+        leap = cache(lambda count: accumulated(self.step, self.added, count))
         covariance, done, columns = np.zeros_like(self.added), 0, []
         with np.errstate(over="ignore", invalid="ignore"):
             readings = self._readings(times - frames * self.frame.period)
@@ -204,38 +206,15 @@ def _after_each_jump(frame: Frame) -> Iterator[tuple[Step, Floats, Floats]]:
         whole, added = step.flow @ whole, step.flow @ added @ step.flow.T
 
 
-def _accumulated(step: Floats, added: Floats, count: int) -> tuple[Floats, Floats]:
-    """The step and the added covariance of `count` frames, by doubling."""
-    whole, total = np.eye(len(step)), np.zeros_like(added)
-    while count:
-        if count % 2:
-            whole, total = step @ whole, step @ total @ step.T + added
-        count //= 2
-        if np.abs(step).max(initial=0) < 1e-100:
-            return (step, added) if count else (whole, total)
-        step, added = step @ step, step @ added @ step.T + added
-    return whole, total
-
-
 def _output_energy(frame: Frame, duration: float) -> Floats:
-    """For each output y, the W for which the integral of y² over `duration` is xᵀ W x, from x at its start.
-
-    Van Loan's exponential is taken over a time short enough for stiff modes, and then doubled up.
-    """
+    """For each output y, the W for which the integral of y² over `duration` is xᵀ W x, from x at its start."""
     C = frame.system.C
     moving = np.flatnonzero(frame.slope.any(axis=0) | frame.slope.any(axis=1) | C.any(axis=0))
-    energy, size = np.zeros((len(C), len(frame.slope), len(frame.slope))), len(moving)
-    if not size:
+    energy = np.zeros((len(C), *frame.slope.shape))
+    if not len(moving):
         return energy
     scale = balancing(frame.slope[np.ix_(moving, moving)])
     slope = frame.slope[np.ix_(moving, moving)] * scale / scale[:, None]
-    halvings = max(0, math.ceil(math.log2(np.abs(slope).sum(axis=0).max() * duration + 1e-300)))
     for k, row in enumerate(C[:, moving] * scale):
-        norm = row @ row or 1.0
-        block = scipy.linalg.expm(
-            np.block([[-slope.T, np.outer(row, row) / norm], [0 * slope, slope]]) * duration / 2**halvings
-        )
-        flow = block[size:, size:]
-        total = _accumulated(flow.T, flow.T @ block[:size, size:], 2**halvings)[1]
-        energy[k][np.ix_(moving, moving)] = norm * total / np.outer(scale, scale)
+        energy[k][np.ix_(moving, moving)] = gramian(slope, np.outer(row, row), duration) / np.outer(scale, scale)
     return energy

@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from loopwright.analysis.arguments import number, numbers
+from loopwright.analysis.system import Floats
 from loopwright.analysis.text import Printed
 from loopwright.blocks.errors import DiagramError
-
-__all__ = ["DescribingFunction", "describe_backlash", "describe_dead_zone", "describe_relay", "describe_saturation"]
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,9 +31,9 @@ class DescribingFunction(Printed):
     bias: Callable[[float], float] | None = None
 
     def __call__(self, amplitude: ArrayLike) -> NDArray[np.complex128]:
-        amplitudes = np.asarray(amplitude, dtype=float)
+        amplitudes = numbers("amplitude", amplitude, empty=True)
         if not (amplitudes > 0).all():
-            raise DiagramError("the amplitude of a sine must be above 0")
+            raise DiagramError("the amplitude of a sine must be above 0.")
         above = self.formula(np.maximum(amplitudes, self.onset))
         return np.where(amplitudes > self.onset, above, self.small_gain).astype(complex)[()]
 
@@ -45,13 +43,13 @@ class DescribingFunction(Printed):
 
 def describe_saturation(limit: float) -> DescribingFunction:
     """Of a unit slope that stops at ±limit."""
-    _require_sizes(limit=limit)
+    limit = number("limit", limit, above=0)
     return DescribingFunction(f"a saturation at ±{limit:g}", limit, 1, lambda amplitude: _clipped(limit / amplitude))
 
 
 def describe_dead_zone(half_width: float) -> DescribingFunction:
     """Of no output within ±half_width, and a unit slope beyond."""
-    _require_sizes(half_width=half_width)
+    half_width = number("half_width", half_width, above=0)
     return DescribingFunction(
         f"a dead zone of ±{half_width:g}", half_width, 0, lambda amplitude: 1 - _clipped(half_width / amplitude)
     )
@@ -62,9 +60,9 @@ def describe_relay(height: float = 1.0, *, dead_band: float = 0.0, hysteresis: f
 
     With no dead band it has two levels and switches at ±hysteresis; with one, it has three. A negative height inverts.
     """
-    _require_sizes(height=abs(height))
-    if not (0 <= dead_band < math.inf and 0 <= hysteresis < math.inf):
-        raise DiagramError("a relay's 'dead_band' and 'hysteresis' must be at least 0")
+    if not (height := number("height", height)):
+        raise DiagramError("a relay with a 'height' of 0 gives no output. Give it the size of its output.")
+    dead_band, hysteresis = number("dead_band", dead_band, at_least=0), number("hysteresis", hysteresis, at_least=0)
     on, off = dead_band + hysteresis, dead_band - hysteresis
 
     def formula(amplitude: Floats) -> NDArray[Any]:
@@ -76,7 +74,7 @@ def describe_relay(height: float = 1.0, *, dead_band: float = 0.0, hysteresis: f
 
 def describe_backlash(width: float) -> DescribingFunction:
     """Of an output that is dragged along by its input, with a total play of `width`."""
-    _require_sizes(width=width)
+    width = number("width", width, above=0)
 
     def formula(amplitude: Floats) -> NDArray[Any]:
         play = width / amplitude
@@ -88,9 +86,3 @@ def describe_backlash(width: float) -> DescribingFunction:
 def _clipped(ratio: Floats) -> Floats:
     """The gain of a sine that is clipped at `ratio` of its amplitude."""
     return np.asarray(2 / math.pi * (np.arcsin(ratio) + ratio * np.sqrt(1 - ratio**2)))
-
-
-def _require_sizes(**sizes: float) -> None:
-    for name, size in sizes.items():
-        if not 0 < size < math.inf:
-            raise DiagramError(f"'{name}' must be a finite number above 0, not {size:g}")

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from loopwright.analysis.describing import DescribingFunction
 
@@ -62,7 +63,6 @@ class MeanBalance(NamedTuple):
 
     def bias(self, respond: Respond, centre: float, amplitude: float) -> float:
         """The bias that balances, nearest to the middle of the nonlinearity."""
-        from scipy.optimize import brentq
 
         def excess(bias: float) -> float:
             return self.excess(bias, respond(amplitude, bias).mean)
@@ -72,7 +72,7 @@ class MeanBalance(NamedTuple):
         for power in range(-2, 60):
             for far in (centre - amplitude * 4.0**power, centre + amplitude * 4.0**power):
                 if excess(far) * start <= 0:
-                    return float(brentq(excess, centre, far, xtol=1e-15 * amplitude, maxiter=500))
+                    return float(scipy.optimize.brentq(excess, centre, far, xtol=1e-15 * amplitude, maxiter=500))
         return centre
 
 

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from loopwright.analysis.describing import DescribingFunction, Floats
+from loopwright.analysis.arguments import number_list
+from loopwright.analysis.describing import DescribingFunction
+from loopwright.analysis.system import Floats
 from loopwright.analysis.text import Printed, report, strict
 from loopwright.blocks.errors import DiagramError
-
-__all__ = ["LimitCycle", "LimitCycles", "predict_limit_cycles"]
 
 Response = Callable[[Floats], NDArray[Any]]
 
@@ -61,7 +62,7 @@ class LimitCycles(Printed):
 
     def to_dict(self) -> dict[str, Any]:
         cycles = [{**cycle._asdict(), "period": cycle.period} for cycle in self.cycles]
-        return dict(strict({"cycles": cycles, "notes": self.notes}))
+        return strict({"cycles": cycles, "notes": self.notes})
 
     def __str__(self) -> str:
         lines = [str(cycle) for cycle in self.cycles[:_MOST_SHOWN]] or ["no limit cycle is predicted"]
@@ -81,9 +82,11 @@ def predict_limit_cycles(
     `frequencies` (by default 1e-4 to 1e4 rad/s) are where the search starts. It adds points where the phase moves
     quickly, but a very sharp resonance must be among them.
     """
-    grid = np.geomspace(1e-4, 1e4, 1601) if frequencies is None else np.unique(np.asarray(frequencies, dtype=float))
-    if len(grid) < 2 or not (grid[0] > 0 and np.isfinite(grid[-1])):
-        raise DiagramError("'frequencies' must be two or more finite frequencies above 0")
+    if not callable(loop) or not isinstance(nonlinearity, DescribingFunction):
+        raise DiagramError("give a function of frequency, and then a describing function such as describe_relay().")
+    grid = np.geomspace(1e-4, 1e4, 1601) if frequencies is None else np.unique(number_list("frequencies", frequencies))
+    if len(grid) < 2 or grid[0] <= 0:
+        raise DiagramError("'frequencies' must be two or more finite frequencies above 0.")
     grid, response = _resolved(loop, grid)
     cycles = [
         cycle for branch in _branches(nonlinearity) for cycle in _balances(loop, nonlinearity, branch, grid, response)
@@ -102,12 +105,12 @@ def _resolved(loop: Response, grid: Floats) -> tuple[Floats, NDArray[np.complex1
     """Halve the intervals over which the phase turns far. A delay turns it without end, hence the cap on points."""
     response = np.asarray(loop(grid), dtype=complex)
     if response.shape != grid.shape:
-        raise DiagramError("the loop must give one complex gain for each frequency in an array")
+        raise DiagramError("the loop must give one complex gain for each frequency in an array.")
     for _ in range(20):
         usable = np.isfinite(response) & (response != 0)
         grid, response = grid[usable], response[usable]
         if len(grid) < 2:
-            raise DiagramError("the loop's gain is zero or not finite at every frequency")
+            raise DiagramError("the loop's gain is zero or not finite at every frequency.")
         coarse = np.flatnonzero(np.abs(np.angle(response[1:] / response[:-1])) > 0.3)[:500]
         if not len(coarse):
             break
@@ -128,8 +131,6 @@ def _balances(
     loop: Response, nonlinearity: DescribingFunction, branch: Floats, grid: Floats, response: NDArray[Any]
 ) -> list[LimitCycle]:
     """On a branch the gain condition fixes the amplitude, which leaves the phase as one equation in frequency."""
-    from scipy.optimize import brentq
-
     sizes = np.abs(nonlinearity(branch))
 
     def gain_at(frequency: float) -> complex:
@@ -141,7 +142,9 @@ def _balances(
             return float(branch[0 if size <= sizes[0] else -1])
         index = np.searchsorted(sizes, size)
         ends = branch[index - 1 : index + 1]
-        return float(brentq(lambda amplitude: abs(nonlinearity(amplitude)) - size, *ends, xtol=1e-14 * ends.min()))
+        return float(
+            scipy.optimize.brentq(lambda amplitude: abs(nonlinearity(amplitude)) - size, *ends, xtol=1e-14 * ends.min())
+        )
 
     def phase_error(frequency: float) -> float:
         gain = gain_at(frequency)
@@ -161,7 +164,7 @@ def _balances(
             low, high = grid[max(index - 1, 0)], grid[min(index + 2, len(grid) - 1)]
             if phase_error(low) * phase_error(high) > 0:
                 continue
-        frequency = brentq(phase_error, low, high, xtol=1e-14 * low)
+        frequency = scipy.optimize.brentq(phase_error, low, high, xtol=1e-14 * low)
         amplitude = amplitude_for(gain_at(frequency))
         if abs(1 + gain_at(frequency) * nonlinearity(amplitude)) < 1e-6:
             harmonic = abs(gain_at(3 * frequency) / gain_at(frequency))

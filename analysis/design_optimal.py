@@ -8,41 +8,27 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from loopwright.analysis.design_matrices import (
-    Floats,
+from loopwright.analysis.arguments import (
     cross_weight,
     input_matrix,
-    least_eigenvalue,
     numbers,
     output_matrix,
-    roots_text,
-    shown,
+    require_definite,
     square,
     symmetric,
     weight,
+    whole_number,
 )
-from loopwright.analysis.riccati import Solution, UnmovableModes, optimal_gain, riccati_step, solve_riccati
-from loopwright.analysis.text import Printed
+from loopwright.analysis.riccati import Solution, UnmovableModes, riccati_step, solve_riccati
+from loopwright.analysis.system import Floats
+from loopwright.analysis.text import Printed, roots_text, shown
 from loopwright.blocks.errors import AnalysisError, DiagramError
-
-__all__ = [
-    "Estimator",
-    "GainSchedule",
-    "Regulator",
-    "dkalman",
-    "dkalman_schedule",
-    "dlqr",
-    "dlqr_schedule",
-    "kalman",
-    "kalman_schedule",
-    "lqr",
-]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,7 +127,7 @@ def dlqr_schedule(
     cost = weight("terminal", terminal, len(problem.a))
     gains, costs = [], []
     with _recursing():
-        for _ in range(_count(steps)):
+        for _ in range(whole_number("steps", steps, 1)):
             gain, cost = riccati_step(*problem, cost)
             gains.append(gain)
             costs.append(cost)
@@ -164,7 +150,7 @@ def dkalman(
     """The steady filter for x ← Ax + Bu + Gw, y = Cx + v. Q, R and N are the covariances of w, v and wvᵀ."""
     problem = _filter_problem(A, C, Q, R, N, G)
     solution = _solved(problem, discrete=True, unreached="no measurement in C sees")
-    gain, corrected = _correction(problem, solution.cost)
+    gain, corrected = _correction(problem, solution.cost, solution.pull)
     after, before = (np.where(solution.unbounded, np.inf, each) for each in (corrected, solution.cost))
     return Estimator(gain, after, solution.gain.T, before, _poles(problem, solution))
 
@@ -185,8 +171,8 @@ def dkalman_schedule(
     predicted = weight("initial", initial, len(problem.a))
     gains, covariances = [], []
     with _recursing():
-        for _ in range(_count(steps)):
-            gain, corrected = _correction(problem, predicted)
+        for _ in range(whole_number("steps", steps, 1)):
+            gain, corrected = _correction(problem, predicted, problem.b.T @ predicted)
             gains.append(gain)
             covariances.append(corrected)
             _, predicted = riccati_step(*problem, predicted)
@@ -206,29 +192,27 @@ def kalman_schedule(
 ) -> GainSchedule:
     """The gains of `kalman` at the times `t`. `initial` is the covariance at the first of them."""
     problem = _filter_problem(A, C, Q, R, N, G)
-    _require_definite(problem.r)
+    require_definite(problem.r)
     times = numbers("t", t).ravel()
     if (np.diff(times) <= 0).any():
-        raise DiagramError("the times 't' must rise")
+        raise DiagramError("the times 't' must rise.")
     covariances = [weight("initial", initial, len(problem.a))]
     with _recursing():
-        for span in np.diff(times):
+        for span in np.diff(times).tolist():
             covariances.append(_riccati_flow(problem, covariances[-1], span))
-    gains = [optimal_gain(problem.a, problem.b, problem.r, problem.cross, each, False).T for each in covariances]
+    gains = [np.linalg.solve(problem.r, problem.b.T @ each + problem.cross.T).T for each in covariances]
     return GainSchedule(times, np.array(gains), np.array(covariances), continuous=True)
 
 
 def _riccati_flow(problem: _Problem, cost: Floats, span: float) -> Floats:
     """The Riccati differential equation, solved exactly over `span`: a short step of the Hamiltonian, then doubling."""
-    from scipy.linalg import expm
-
     a, b, q, r, cross = problem
     shift, size, one = np.linalg.solve(r, cross.T), len(a), np.eye(len(a))
     a, q, reach = a - b @ shift, q - cross @ shift, b @ np.linalg.solve(r, b.T)
     unit = np.sqrt(np.abs(q).max() / np.abs(reach).max()) if q.any() and reach.any() else 1.0
     hamiltonian = np.block([[-a, reach * unit], [q / unit, a.T]]) * span
     doublings = int(np.ceil(np.log2(max(np.abs(np.linalg.eigvals(hamiltonian)).max(), 1.0))))
-    flow = expm(hamiltonian / 2**doublings)
+    flow = scipy.linalg.expm(hamiltonian / 2**doublings)
     a = np.linalg.inv(flow[:size, :size])
     reach, q = a @ flow[:size, size:] / unit, flow[size:, :size] @ a * unit
     for _ in range(doublings):
@@ -261,13 +245,13 @@ def _regulator(problem: _Problem, discrete: bool) -> Regulator:
 
 def _solved(problem: _Problem, *, discrete: bool, unreached: str) -> Solution:
     if not discrete:
-        _require_definite(problem.r)
+        require_definite(problem.r)
     try:
         return solve_riccati(*problem, discrete=discrete)
     except UnmovableModes as error:
         raise AnalysisError(
             f"{unreached} the unstable mode at {'z' if discrete else 's'} = {roots_text(error.poles)}, "
-            "so no gain can stabilise it"
+            "so no gain can stabilise it. Check the model, or add an input or a sensor that reaches that mode."
         ) from None
     except np.linalg.LinAlgError as error:
         raise AnalysisError(
@@ -276,27 +260,15 @@ def _solved(problem: _Problem, *, discrete: bool, unreached: str) -> Solution:
         ) from error
 
 
-def _require_definite(r: Floats) -> None:
-    if least_eigenvalue(r) <= 1e-14:
-        raise DiagramError("'R' must be positive definite in continuous time, or the gain would be infinite")
-
-
 def _poles(problem: _Problem, solution: Solution) -> NDArray[Any]:
     return np.sort_complex(np.linalg.eigvals(problem.a - problem.b @ solution.gain))
 
 
-def _correction(problem: _Problem, predicted: Floats) -> tuple[Floats, Floats]:
-    """The gain at a measurement and the covariance after it: a Riccati step in which no time passes."""
-    gain, corrected = riccati_step(
-        np.eye(len(predicted)), problem.b, 0 * problem.q, problem.r, 0 * problem.cross, predicted
-    )
-    return gain.T, corrected
-
-
-def _count(steps: float) -> int:
-    if not (isinstance(steps, Real) and 1 <= steps < np.inf and steps == int(steps)):
-        raise DiagramError(f"'steps' must be a whole number, at least 1, not {steps!r}")
-    return int(steps)
+def _correction(problem: _Problem, predicted: Floats, pull: Floats) -> tuple[Floats, Floats]:
+    """The gain at a measurement, and the covariance after it in Joseph's form. `pull` is C times the one before."""
+    gain = np.linalg.solve(problem.r + pull @ problem.b, pull).T
+    rest = np.eye(len(predicted)) - gain @ problem.b.T
+    return gain, symmetric(rest @ predicted @ rest.T + gain @ problem.r @ gain.T)
 
 
 @contextmanager
@@ -305,6 +277,6 @@ def _recursing() -> Iterator[None]:
         with np.errstate(over="raise", invalid="raise"):
             yield
     except np.linalg.LinAlgError:
-        raise AnalysisError("the gain is not determined at some step: make 'R' positive definite") from None
+        raise AnalysisError("the gain is not determined at some step. Make 'R' positive definite.") from None
     except FloatingPointError:
-        raise AnalysisError("the recursion overflows: an unstable mode is out of reach of every gain") from None
+        raise AnalysisError("the recursion overflows: an unstable mode is out of reach of every gain.") from None

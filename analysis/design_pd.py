@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from loopwright.analysis.design_matrices import roots_text
+from loopwright.analysis.arguments import number
 from loopwright.analysis.design_placement import read_poles
 from loopwright.analysis.step_metrics import StepMetrics, step_metrics
-from loopwright.analysis.text import Printed
+from loopwright.analysis.text import Printed, roots_text
 from loopwright.blocks.errors import AnalysisError, DiagramError
-
-__all__ = ["PdDesign", "pd_from_limits", "pd_from_poles"]
 
 # The usual rules for a pair of poles with no zero: settling to 1 % takes 4.6/σ, and rising from 10 % to 90 % 1.8/ωn.
 SETTLING_RULE = 4.6
@@ -54,10 +52,6 @@ class PdDesign(Printed):
     limits: StepLimits = field(default_factory=StepLimits)
 
     @property
-    def derivative_time(self) -> float:
-        return self.kd / self.kp
-
-    @property
     def missed(self) -> list[str]:
         """The limits that the measured response breaks."""
         return [name for name, most in self.limits._asdict().items() if getattr(self.response, name) > most]
@@ -77,12 +71,16 @@ class _Plant(NamedTuple):
     stiffness: float
 
 
+def _plant(inertia: float, damping: float, stiffness: float) -> _Plant:
+    return _Plant(number("inertia", inertia, above=0), number("damping", damping), number("stiffness", stiffness))
+
+
 def pd_from_poles(poles: ArrayLike, *, inertia: float = 1.0, damping: float = 0.0, stiffness: float = 0.0) -> PdDesign:
     """The PD controller that gives the closed loop these two stable poles."""
     pair = read_poles(poles)
     if len(pair) != 2 or (pair.real >= 0).any():
-        raise DiagramError("a PD controller places two poles, both with a negative real part")
-    return _design(pair, _Plant(inertia, damping, stiffness), StepLimits())
+        raise DiagramError("a PD controller places two poles, both with a negative real part.")
+    return _design(pair, _plant(inertia, damping, stiffness), StepLimits())
 
 
 def pd_from_limits(
@@ -100,12 +98,15 @@ def pd_from_limits(
     With no limit on overshoot the damping ratio is 1/√2. The rules ignore the controller's zero, so the real loop
     overshoots more. With `exact`, damping and speed are then raised until the measured response meets every limit.
     """
-    limits, plant = StepLimits(settling_time, overshoot, rise_time), _Plant(inertia, damping, stiffness)
-    if not (settling_time > 0 and rise_time > 0 and min(settling_time, rise_time) < math.inf):
-        raise DiagramError("give a 'settling_time' or a 'rise_time' above 0, to set the speed of the loop")
+    settling_time = number("settling_time", settling_time, above=0, infinite=True)
+    rise_time = number("rise_time", rise_time, above=0, infinite=True)
+    overshoot = number("overshoot", overshoot, infinite=True)
+    limits, plant = StepLimits(settling_time, overshoot, rise_time), _plant(inertia, damping, stiffness)
+    if min(settling_time, rise_time) == math.inf:
+        raise DiagramError("give a 'settling_time' or a 'rise_time', to set the speed of the loop.")
     # A value below 1 is far more likely a fraction than a limit that a PD zero could meet.
     if not (1 <= overshoot < 100 or overshoot in (0, math.inf)):
-        raise DiagramError(f"'overshoot' is in per cent, such as 5 for 5 %: 0, or from 1 up to 100, not {overshoot:g}")
+        raise DiagramError(f"'overshoot' is in per cent, such as 5 for 5 %: 0, or from 1 up to 100, not {overshoot:g}.")
     zeta = limits.least_damping or math.sqrt(0.5)
     omega = max(SETTLING_RULE / (zeta * settling_time), RISE_RULE / rise_time)
     for _ in range(1000):
@@ -121,8 +122,6 @@ def pd_from_limits(
 
 
 def _design(poles: NDArray[Any], plant: _Plant, limits: StepLimits) -> PdDesign:
-    if not (0 < plant.inertia < math.inf and np.isfinite(plant).all()):
-        raise DiagramError("'inertia' must be above 0, and 'damping' and 'stiffness' finite")
     fast, slow = np.sort_complex(poles)
     total_stiffness = plant.inertia * float((fast * slow).real)
     kp, kd = total_stiffness - plant.stiffness, -plant.inertia * float((fast + slow).real) - plant.damping

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from loopwright.analysis.design_matrices import Floats, input_matrix, output_matrix, roots_text, shown, square
-from loopwright.analysis.riccati import unobservable_subspace
-from loopwright.analysis.text import Printed
+from loopwright.analysis.arguments import input_matrix, output_matrix, square
+from loopwright.analysis.observability import unobservable_subspace
+from loopwright.analysis.system import Floats
+from loopwright.analysis.text import Printed, roots_text, shown
 from loopwright.blocks.errors import AnalysisError, DiagramError
-
-__all__ = ["Placement", "place", "place_observer"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,24 +52,22 @@ def read_poles(poles: ArrayLike) -> NDArray[np.complex128]:
     try:
         given = np.asarray(poles, dtype=complex)
     except (TypeError, ValueError):
-        raise DiagramError("'poles' must be a list of numbers, or of rows [real, imaginary]") from None
+        given = np.array(complex(np.nan))
     if given.ndim == 2 and given.shape[1] == 1:
         given = given[:, 0]
     if given.ndim == 2 and given.shape[1] == 2 and not given.imag.any():
         upper = given[:, 0] + 1j * given[:, 1]
         given = np.concatenate([upper, upper[upper.imag != 0].conj()])
     if given.ndim > 1 or not np.isfinite(given).all():
-        raise DiagramError("'poles' must be a list of finite numbers, or of rows [real, imaginary]")
+        raise DiagramError("'poles' must be a list of finite numbers, or of rows [real, imaginary].")
     real = np.abs(given.imag) <= 1e-12 * np.abs(given)
     upper, lower = given[~real & (given.imag > 0)], given[~real & (given.imag < 0)]
     if len(upper) != len(lower) or not np.allclose(np.sort(upper), np.sort(lower.conj()), rtol=1e-9, atol=0):
-        raise DiagramError("complex 'poles' must come in conjugate pairs, or the gain would be complex")
+        raise DiagramError("complex 'poles' must come in conjugate pairs, or the gain would be complex.")
     return np.concatenate([given[real].real, upper, upper.conj()])
 
 
 def _placement(a: Floats, b: Floats, poles: NDArray[Any], unreached: str) -> Placement:
-    from scipy.linalg import null_space
-
     # Reach does not depend on a shift, and a quickly sampled plant is nearly the identity.
     shift = np.trace(a) / len(a)
     scale, scaled, hidden = unobservable_subspace(a.T - shift * np.eye(len(a)), b.T)
@@ -77,7 +75,7 @@ def _placement(a: Floats, b: Floats, poles: NDArray[Any], unreached: str) -> Pla
     poles = _movable(poles, fixed, len(a), unreached)
     gain = np.zeros(b.T.shape)
     if len(poles):
-        basis = null_space(hidden.T) if hidden.size else np.eye(len(a))
+        basis = scipy.linalg.null_space(hidden.T) if hidden.size else np.eye(len(a))
         inner_a, inner_b = basis.T @ scaled.T @ basis, basis.T @ (b / scale[:, None])
         inner_gain = _place_reachable(inner_a, inner_b, poles - shift)
         _confirm(inner_a - inner_b @ inner_gain, poles - shift, inner_a)
@@ -91,7 +89,7 @@ def _movable(poles: NDArray[Any], fixed: NDArray[Any], states: int, unreached: s
     if len(poles) == count:
         return poles
     if len(poles) != states:
-        raise DiagramError(f"'poles' must list {count}, one for each mode that can be moved, but lists {len(poles)}")
+        raise DiagramError(f"'poles' must list {count}, one for each mode that can be moved, but lists {len(poles)}.")
     tolerance = 1e-5 * np.abs(poles).max()
     for pole in fixed:
         nearest = np.abs(poles - pole).argmin()
@@ -121,10 +119,8 @@ def _place_reachable(a: Floats, b: Floats, poles: NDArray[Any]) -> Floats:
 
 def _place_single(a: Floats, b: Floats, poles: NDArray[Any]) -> Floats:
     """Ackermann's formula in Hessenberg form, where the controllability matrix is triangular and needs no inverse."""
-    from scipy.linalg import hessenberg
-
     turn, column = np.linalg.qr(b[:, None], mode="complete")
-    form, further = hessenberg(turn.T @ a @ turn, calc_q=True)
+    form, further = scipy.linalg.hessenberg(turn.T @ a @ turn, calc_q=True)
     row = np.eye(len(a), dtype=complex)[-1]
     for pole, link in zip(poles, [*np.diag(form, -1)[::-1], column[0, 0]], strict=True):
         row = (row @ form - pole * row) / link
@@ -133,12 +129,10 @@ def _place_single(a: Floats, b: Floats, poles: NDArray[Any]) -> Floats:
 
 def _place_robustly(a: Floats, b: Floats, poles: NDArray[Any]) -> Floats:
     """Spend the freedom of several inputs on well-conditioned eigenvectors."""
-    from scipy.signal import place_poles
-
     with warnings.catch_warnings():
         # The poles are placed whether or not their conditioning has stopped improving.
         warnings.simplefilter("ignore")
-        return np.asarray(place_poles(a, b, poles).gain_matrix)
+        return np.asarray(scipy.signal.place_poles(a, b, poles).gain_matrix)
 
 
 def _confirm(closed: Floats, poles: NDArray[Any], opened: Floats) -> None:

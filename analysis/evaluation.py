@@ -85,7 +85,6 @@ def _solve_dense(system: System, shifts: Complexes, drive: Complexes) -> tuple[C
 
 
 def _solve_sparse(system: System, shifts: Complexes, drive: Complexes) -> tuple[Complexes, Complexes]:
-
     x, y = np.full(drive.shape, complex(np.nan)), np.full((len(shifts), *system.C.shape), complex(np.nan))
     matrix = scipy.sparse.csc_array(1j * np.eye(system.size) - system.A)
     on_diagonal = matrix.data.imag != 0

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopwright.analysis import design_optimal, design_pd, design_placement, design_sampling
-from loopwright.analysis.design_matrices import Floats, square
+from loopwright.analysis.arguments import number, square
 from loopwright.analysis.modes import Modes
+from loopwright.analysis.system import Floats
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.registry import formula_function
 
@@ -39,7 +40,9 @@ def dlqr_horizon(
     A: ArrayLike, B: ArrayLike, Q: ArrayLike, R: ArrayLike, N: Optional = None, *, steps: int, terminal: ArrayLike = 0.0
 ) -> Floats:
     """The optimal gain with `steps` samples to go."""
-    return np.asarray(design_optimal.dlqr_schedule(A, B, Q, R, N, steps=_bounded(steps), terminal=terminal).gains[0])
+    if number("steps", steps) > _MOST_STEPS:
+        raise DiagramError(f"'steps' is over the limit of {_MOST_STEPS:,}. Use dlqr for the steady gain.")
+    return np.asarray(design_optimal.dlqr_schedule(A, B, Q, R, N, steps=steps, terminal=terminal).gains[0])
 
 
 @formula_function
@@ -137,9 +140,3 @@ def constrained_modes(frequencies: ArrayLike, gains: ArrayLike, damping: ArrayLi
 
 def _rows(modes: Modes) -> Floats:
     return np.array([modes.frequencies, modes.gains, modes.damping])
-
-
-def _bounded(steps: int) -> int:
-    if steps > _MOST_STEPS:
-        raise DiagramError(f"'steps' is over the limit of {_MOST_STEPS:,}; dlqr gives the steady gain")
-    return steps

@@ -16,14 +16,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
+from loopwright.analysis.arguments import number, whole_number
 from loopwright.analysis.describing import describe_saturation
 from loopwright.analysis.lafontaine_mode import SingleMode
 from loopwright.analysis.lafontaine_results import (
     Boundary,
     CriticalGain,
-    Floats,
     GainRatios,
     PidGains,
     Separability,
@@ -31,9 +32,8 @@ from loopwright.analysis.lafontaine_results import (
     SystemFunction,
 )
 from loopwright.analysis.modes import Modes
+from loopwright.analysis.system import Floats
 from loopwright.blocks.errors import AnalysisError, DiagramError
-
-__all__ = ["FlexibleLoop"]
 
 # Relative distances from each pole and zero at which to look, close enough for modes of gain 1e-6 and no damping.
 _OFFSETS = np.geomspace(1e-13, 0.5, 260)
@@ -51,12 +51,15 @@ class FlexibleLoop:
     delay: float = 0.0
 
     def __post_init__(self) -> None:
-        if not (0 < self.inertia < math.inf and 0 < self.filter_frequency < math.inf and self.wheel_time_constant > 0):
-            raise DiagramError("'inertia', 'filter_frequency' and 'wheel_time_constant' must be above 0")
-        if not (0 <= self.speed_feedback < math.inf and 0 <= self.delay < math.inf):
-            raise DiagramError("'speed_feedback' and 'delay' must be at least 0")
+        number("inertia", self.inertia, above=0)
+        number("filter_frequency", self.filter_frequency, above=0)
+        number("speed_feedback", self.speed_feedback, at_least=0)
+        number("wheel_time_constant", self.wheel_time_constant, above=0, infinite=True)
+        number("delay", self.delay, at_least=0)
+        if not isinstance(self.modes, Modes):
+            raise DiagramError("'modes' must be Modes(frequencies, gains), or Modes([], []) for a rigid body.")
         if not self.modes.rate_gains.any() and (self.modes.gains < 0).any():
-            raise DiagramError("the method needs positive modal gains: a sensor and a wheel on the same rigid hub")
+            raise DiagramError("the method needs positive modal gains: a sensor and a wheel on the same rigid hub.")
 
     @property
     def sigma(self) -> float:
@@ -70,22 +73,23 @@ class FlexibleLoop:
 
     def ratios(self, kp: float, ki: float, kd: float) -> GainRatios:
         """The method's terms for the controller kp + ki/s + kd·s."""
-        gain = _positive_gain(kp * self.filter_frequency / (self.inertia * self.sigma))
+        kp, ki, kd = number("kp", kp, above=0), number("ki", ki), number("kd", kd)
+        gain = kp * self.filter_frequency / (self.inertia * self.sigma)
         return GainRatios(gain, kd * self.sigma / kp, ki * self.sigma / kp)
 
     def pid(self, ratios: GainRatios) -> PidGains:
         """The controller that has these ratios."""
-        scale = ratios.gain * self.inertia / self.filter_frequency
+        scale = _gain_of(ratios) * self.inertia / self.filter_frequency
         return PidGains(scale * self.sigma, scale * ratios.integral, scale * ratios.derivative)
 
     def system_function(
         self, low: float | None = None, high: float | None = None, *, gain: float | None = None
     ) -> SystemFunction:
         """f_SYS between two frequencies (by default over all modes), with its crossings if K_P″ is given."""
-        low = 0.02 * self.sigma if low is None else low
-        high = 1.15 * self._features.max(initial=4 * self.sigma) if high is None else high
+        low = 0.02 * self.sigma if low is None else number("low", low)
+        high = 1.15 * self._features.max(initial=4 * self.sigma) if high is None else number("high", high)
         if not 0 < low < high < math.inf:
-            raise DiagramError(f"the frequencies must rise from above 0, but go from {low:g} to {high:g}")
+            raise DiagramError(f"the frequencies must rise from above 0, but go from {low:g} to {high:g}.")
         omega = np.union1d(self._grid(low, high), np.linspace(low, high, 2000))
         late = self.modes.response(omega) * np.exp(-1j * omega * self.delay)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -99,7 +103,7 @@ class FlexibleLoop:
 
         A delay gives lines without end. Those that are left out lie beyond ten times the design's K_D*.
         """
-        stiffening = _positive_gain(design.gain) * (1 + self.modes.as_unconstrained().gains.sum())
+        stiffening = _gain_of(design) * (1 + self.modes.as_unconstrained().gains.sum())
         controller = math.sqrt(stiffening * max(1, abs(design.derivative), abs(design.integral) / self.sigma**2))
         speeds = [self.sigma, math.sqrt(design.gain), controller, *self._features]
         omega = self._grid(1e-4 * min(speeds), 10 * max(speeds))
@@ -112,15 +116,14 @@ class FlexibleLoop:
 
     def critical_frequency(self, order: int = 0) -> float:
         """The root of the undamped Δ_T near 2π·order/T. An undamped mode somewhat above it is unstable."""
-        from scipy.optimize import brentq
-
+        order = whole_number("order", order, 0)
         if not self.delay:
             return math.inf
 
         def lag(omega: float) -> float:
             return math.atan2(self.sigma * omega, self.p - omega**2) + omega * self.delay - (2 * order + 1) * math.pi
 
-        return float(brentq(lag, 1e-12 * self.sigma, (2 * order + 1) * math.pi / self.delay, xtol=1e-15))
+        return float(scipy.optimize.brentq(lag, 1e-12 * self.sigma, (2 * order + 1) * math.pi / self.delay, xtol=1e-15))
 
     @property
     def critical_frequency_estimate(self) -> float:
@@ -131,16 +134,14 @@ class FlexibleLoop:
 
     def critical_gain(self) -> CriticalGain:
         """The K_P″ above which the undamped loop is unstable whatever K_D* and K_I* are."""
-        from scipy.optimize import minimize_scalar
-
         if not self.delay:
-            raise AnalysisError("a loop with no delay has no critical gain")
+            raise AnalysisError("a loop with no delay has no critical gain.")
         bare, critical = replace(self, modes=self.modes.with_damping(0)), self.critical_frequency()
         free = bare.modes.as_unconstrained()
         # Poles and zeros alternate, so this is the pole that no zero parts from the critical frequency.
         index = int(np.searchsorted(bare.modes.as_constrained().frequencies, critical))
         mode, k = (float(free.frequencies[index - 1]), float(free.gains[index - 1])) if index else (0.0, 1.0)
-        best = minimize_scalar(
+        best = scipy.optimize.minimize_scalar(
             lambda omega: -bare._crossing_gain(omega), bounds=sorted([mode, critical]), options={"xatol": 1e-12}
         )
         estimate = self.delay * ((mode**2 - critical**2) / 2) ** 2 * math.cos(mode * self.delay) / (k * self.sigma)
@@ -151,10 +152,7 @@ class FlexibleLoop:
 
         Above it, a low enough gain keeps that mode stable whatever K_D* and K_I* are.
         """
-        from scipy.optimize import brentq
-
-        if not 0 <= index < len(self.modes):
-            raise DiagramError(f"there is no mode {index}: the {len(self.modes)} modes are numbered from 0")
+        index = _mode_index(index, self.modes)
         bare = self.modes.with_damping(0)
         low, high = bare.as_constrained().frequencies[index], bare.as_unconstrained().frequencies[index]
         omega = low + (high - low) * np.geomspace(1e-6, 1, 4000)
@@ -164,13 +162,12 @@ class FlexibleLoop:
             return float(damped._crossing_gain(omega).min())
 
         if not least_gain(-14) < 0 < least_gain(0):
-            raise AnalysisError(f"no damping ratio up to 1 stops Δ from vanishing at mode {index}")
-        return float(10 ** brentq(least_gain, -14, 0))
+            raise AnalysisError(f"no damping ratio up to 1 stops Δ from vanishing at mode {index}.")
+        return float(10 ** scipy.optimize.brentq(least_gain, -14, 0))
 
     def separability(self, tolerance: float = 1.0) -> list[Separability]:
         """For each undamped, unconstrained mode: whether the others add less than `tolerance` where it adds more."""
-        if not tolerance > 0:
-            raise DiagramError("'tolerance' must be above 0")
+        tolerance = number("tolerance", tolerance, above=0, infinite=True)
         free = self.modes.with_damping(0).as_unconstrained()
         squares, gains = np.append(free.frequencies**2, 0), np.append(free.gains, 1)
         found = []
@@ -189,24 +186,21 @@ class FlexibleLoop:
         if index is None:
             return SingleMode(self.sigma, self.p)
         free = self.modes.as_unconstrained()
-        if not 0 <= index < len(free):
-            raise DiagramError(f"there is no mode {index}: the {len(free)} modes are numbered from 0")
+        index = _mode_index(index, free)
         return SingleMode(
             self.sigma, self.p, *(float(each[index]) for each in (free.frequencies, free.gains, free.damping))
         )
 
     def limited(self, equivalent_gain: float) -> FlexibleLoop:
         """The loop whose torque limiter passes only this share, k_L, of the demand (Eq. 70 to 72)."""
-        if not 0 < equivalent_gain <= 1:
-            raise DiagramError(f"a limiter's equivalent gain is above 0 and at most 1, not {equivalent_gain:g}")
+        if not 0 < number("equivalent_gain", equivalent_gain) <= 1:
+            raise DiagramError(f"a limiter's equivalent gain is above 0 and at most 1, not {equivalent_gain:g}.")
         return replace(
             self, inertia=self.inertia / equivalent_gain, speed_feedback=self.speed_feedback * equivalent_gain
         )
 
     def critical_limiter_gain(self, design: GainRatios) -> float:
         """k_Lx, the limiter's equivalent gain below which the rigid mode is unstable; 0 if there is none."""
-        from scipy.optimize import brentq
-
         pid = self.pid(design)
 
         def room(equivalent_gain: float) -> float:
@@ -215,17 +209,19 @@ class FlexibleLoop:
             return float(loop.single_mode().boundary(ratios.gain).integral(ratios.derivative)) - ratios.integral
 
         if room(1) <= 0:
-            raise AnalysisError("the rigid mode is unstable even when the limiter does not act")
+            raise AnalysisError("the rigid mode is unstable even when the limiter does not act.")
         gains = np.geomspace(1, 1e-9, 200)
         first = next((index for index, gain in enumerate(gains) if room(gain) < 0), None)
-        return 0.0 if first is None else float(brentq(room, gains[first], gains[first - 1]))
+        return 0.0 if first is None else float(scipy.optimize.brentq(room, gains[first], gains[first - 1]))
 
     def critical_demand(self, design: GainRatios) -> float:
         """The amplitude of demand, as a multiple of the torque limit, at which the limiter's gain falls to k_Lx."""
-        from scipy.optimize import brentq
-
         gain, limiter = self.critical_limiter_gain(design), describe_saturation(1)
-        return float(brentq(lambda amplitude: limiter(amplitude).real - gain, 1, 2 / gain)) if gain else math.inf
+        return (
+            float(scipy.optimize.brentq(lambda amplitude: limiter(amplitude).real - gain, 1, 2 / gain))
+            if gain
+            else math.inf
+        )
 
     @cached_property
     def _features(self) -> Floats:
@@ -257,13 +253,11 @@ class FlexibleLoop:
         return np.diff(np.searchsorted(self._infinities, omega)) > 0
 
     def _boundaries(self, gain: float, omega: Floats) -> list[Boundary]:
-        from scipy.optimize import brentq
-
-        above = self._crossing_gain(omega) > _positive_gain(gain)
+        above = self._crossing_gain(omega) > number("gain", gain, above=0)
         lines = []
         for index in np.flatnonzero((above[:-1] != above[1:]) & ~self._jumps(omega)):
             # Exactly on an undamped unconstrained mode Z is 0, which the division gives as NaN.
-            crossing = brentq(
+            crossing = scipy.optimize.brentq(
                 lambda each: np.nan_to_num(self._crossing_gain(each)) - gain, *omega[index : index + 2], xtol=1e-300
             )
             # Dividing by the gain found, not the gain sought, cancels the rounding beside a very weak mode.
@@ -281,7 +275,15 @@ class FlexibleLoop:
         return round((2 * math.pi + omega[-1] * self.delay - np.angle(values[0]) - turns.sum()) / math.pi)
 
 
-def _positive_gain(gain: float) -> float:
-    if not 0 < gain < math.inf:
-        raise DiagramError(f"the proportional gain must be above 0, but K_P″ is {gain:g}")
-    return gain
+def _gain_of(ratios: GainRatios) -> float:
+    if not isinstance(ratios, GainRatios):
+        raise DiagramError("the design must be given as GainRatios. Get those from the loop's ratios(kp, ki, kd).")
+    number("derivative", ratios.derivative)
+    number("integral", ratios.integral)
+    return number("gain", ratios.gain, above=0)
+
+
+def _mode_index(index: int, modes: Modes) -> int:
+    if (index := whole_number("index", index, 0)) >= len(modes):
+        raise DiagramError(f"there is no mode {index}: the {len(modes)} modes are numbered from 0.")
+    return index

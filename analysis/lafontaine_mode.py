@@ -10,8 +10,6 @@ import numpy as np
 
 from loopwright.analysis.lafontaine_results import Boundary
 
-__all__ = ["SingleMode"]
-
 
 @dataclass(frozen=True)
 class SingleMode:

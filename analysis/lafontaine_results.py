@@ -8,11 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from loopwright.analysis.system import Floats
 from loopwright.analysis.text import Printed, table
-
-__all__ = ["GainRatios", "StabilityDiagram", "SystemFunction"]
-
-Floats = NDArray[np.float64]
 
 
 class GainRatios(NamedTuple):
@@ -98,19 +95,19 @@ class SystemFunction(Printed):
 class StabilityDiagram(Printed):
     """The `boundaries` in the K_D*, K_I* plane at the K_P″ of the `design`.
 
-    `base_count` is what the count of unstable roots would be on the more stable side of every line. Damped modes can
+    `_base_count` is what the count of unstable roots would be on the more stable side of every line. Damped modes can
     make that negative, where no point is on all those sides.
     """
 
     design: GainRatios
     boundaries: list[Boundary]
-    base_count: int
+    _base_count: int
     p: float
 
     def unstable_roots(self, derivative: ArrayLike, integral: ArrayLike) -> NDArray[Any]:
         """How many roots are in the right half-plane at K_D* = `derivative` and K_I* = `integral` (arrays too)."""
         pairs = sum(line.violated(derivative, integral).astype(int) for line in self.boundaries)
-        return np.asarray(self.base_count + 2 * pairs + (np.asarray(integral) < 0))
+        return np.asarray(self._base_count + 2 * pairs + (np.asarray(integral) < 0))
 
     @property
     def stable(self) -> bool:

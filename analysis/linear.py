@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from loopwright.analysis import convert, pade, spectrum
+from loopwright.analysis.arguments import number, whole_number
 from loopwright.analysis.evaluation import evaluate
 from loopwright.analysis.poles import Poles, poles_of
 from loopwright.analysis.response import FrequencyResponse, frequency_response
@@ -18,11 +18,9 @@ from loopwright.analysis.sampling import lifted
 from loopwright.analysis.system import Complexes, Floats, Kind, Port, System, Ticks
 from loopwright.analysis.text import Printed, report, strict, table
 from loopwright.analysis.transfer import transfer_of
+from loopwright.blocks import Block
 from loopwright.blocks.errors import AnalysisError, DiagramError, listed, suggest
 from loopwright.solvers.time_base import meant
-
-if TYPE_CHECKING:
-    from loopwright.blocks.block import Block
 
 _WIDEST_PRINTED = 12
 
@@ -173,8 +171,7 @@ class LinearModel(Printed):
 
     def pade(self, order: int = 4) -> LinearModel:
         """The model with each delay replaced by its Padé approximant."""
-        if not isinstance(order, int | np.integer) or not 1 <= order <= 200:
-            raise DiagramError(f"the order of a Padé approximant is a whole number from 1 to 200, not {order!r}.")
+        order = whole_number("order", order, 1, 200)
         if not self.delays:
             return self
         system = pade.approximated(self._system, dict.fromkeys(np.flatnonzero(self._system.delays).tolist(), order))
@@ -184,9 +181,7 @@ class LinearModel(Printed):
         """The exact model with the inputs held and the outputs sampled every `period` seconds, delays included."""
         if self.period is not None:
             raise DiagramError(f"this model is discrete already, with a period of {self.period:g} s.")
-        if not 0 < period < math.inf:
-            raise DiagramError(f"a sample period is a time above zero, not {period!r}.")
-        ticks, system = Ticks(meant(period)), self._system
+        ticks, system = Ticks(meant(number("period", period, above=0))), self._system
         inputs = tuple(port._replace(ticks=ticks) for port in system.inputs or [Port("")])
         matrix = np.pad(system.matrix, ((0, 0), (0, len(inputs) - len(system.inputs))))
         discrete = lifted(replace(system, inputs=inputs, matrix=matrix))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from numbers import Real
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from loopwright.analysis import opening
 from loopwright.analysis.caveats import Caveats
@@ -18,6 +19,7 @@ from loopwright.analysis.linear import LinearModel
 from loopwright.analysis.loop import Loop
 from loopwright.analysis.operating_point import OperatingPoint
 from loopwright.analysis.poles import Poles, judged_by_loop, poles_of
+from loopwright.analysis.response import FrequencyResponse
 from loopwright.analysis.sampling import invariant
 from loopwright.analysis.subject import Names, Subject
 from loopwright.analysis.system import Kind, System, reached
@@ -99,6 +101,12 @@ class Linearization:
             system = _on_the_way(system)
         return LinearModel._of(invariant(system))
 
+    def frequency_response(
+        self, input: str, output: str, frequencies: ArrayLike | None, opened: Names
+    ) -> FrequencyResponse:
+        source, target = (self.subject.wire(signal)[0] for signal in (input, output))
+        return self.model(source, target, opened).frequency_response(frequencies)
+
     def loop(self, at: str | None = None) -> Loop:
         return Loop._of(self._cut(at))
 
@@ -142,6 +150,17 @@ class Linearization:
         if not (outputs := self.subject.wires(signals)):
             raise DiagramError("name one or more signals for the covariance.")
         return covariance_of(self._system(Ports(outputs=outputs, noise=True)), stop)
+
+
+def poles_over(subject: Subject, names: Sequence[str], point: Where) -> Callable[..., Poles]:
+    """The rightmost poles as a function of some parameters. Only the design's own come with notes, which take time."""
+    design = tuple(subject.parameter(name) for name in names)
+
+    def poles(*values: float) -> Poles:
+        tuned = subject.retuned(dict(zip(names, values, strict=True)))
+        return Linearization(tuned, point).poles(quick=values != design)
+
+    return poles
 
 
 def _on_the_way(system: System) -> System:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from loopwright.analysis.arguments import number_list, whole_number
 from loopwright.analysis.poles import Poles
 from loopwright.analysis.search import boundary_between
 from loopwright.analysis.system import Floats
@@ -135,14 +136,13 @@ def reaching_instability(poles_at: Callable[[float], Poles], name: str, design: 
 
 def axis_of(name: str, design: float, span: Sequence[float] | None, points: int, log: bool) -> Axis:
     """`span` is (low, high), or three or more rising values. By default it lies round the design."""
-    if not isinstance(points, int | np.integer) or not 2 <= points <= 1000:
-        raise DiagramError(f"'points' is a whole number from 2 to 1000, not {points!r}.")
+    points = whole_number("points", points, 2, 1000)
     if span is None:
         if not design:
             raise DiagramError(f"'{name}' is 0, which suggests no range for it. Give one, such as 0 to 1.")
         span = sorted((design / 100, design * 100) if log else (design / 16, design * 4))
-    values = np.asarray(span)
-    if values.dtype.kind not in "iuf" or values.ndim != 1 or len(values) < 2 or not np.isfinite(values).all():
+    values = number_list(name, span)
+    if len(values) < 2:
         raise DiagramError(f"the range of '{name}' is (low, high) or a list of values, not {span!r}.")
     if (np.diff(values) <= 0).any():
         raise DiagramError(f"the range of '{name}' must rise, but is {values.tolist()}.")
@@ -150,7 +150,7 @@ def axis_of(name: str, design: float, span: Sequence[float] | None, points: int,
         raise DiagramError(f"a logarithmic range of '{name}' must lie above zero, but starts at {values[0]:g}.")
     if len(values) == 2:
         values = (np.geomspace if log else np.linspace)(values[0], values[1], points)
-    return Axis(name, values.astype(float), design, log)
+    return Axis(name, values, design, log)
 
 
 class _Judge:

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from loopwright.analysis.arguments import numbers
+from loopwright.analysis.system import Floats
 from loopwright.analysis.text import table
 from loopwright.blocks.errors import DiagramError
-
-__all__ = ["Modes"]
-
-Floats = NDArray[np.float64]
 
 
 class Modes:
@@ -36,19 +34,19 @@ class Modes:
         constrained: bool = False,
         rate_gains: ArrayLike = 0.0,
     ) -> None:
-        omega = _column("frequencies", frequencies, np.size(frequencies))
+        omega = _column("frequencies", frequencies, numbers("frequencies", frequencies, empty=True).size)
         gain = _column("gains", gains, len(omega))
         zeta = _column("damping", damping, len(omega))
         rate_gain = _column("rate_gains", rate_gains, len(omega))
         if (omega <= 0).any() or (zeta < 0).any():
-            raise DiagramError("modal frequencies must be above 0, and damping ratios at least 0")
+            raise DiagramError("modal frequencies must be above 0, and damping ratios at least 0.")
         if constrained and gain.sum() >= 1:
             raise DiagramError(
                 f"constrained modal gains are shares of the inertia and must sum to less than 1, not {gain.sum():g}. "
                 "Are these unconstrained modes?"
             )
         if abs(rate_gain.sum()) > 1e-9 * np.abs(gain / omega).sum():
-            raise DiagramError("'rate_gains' must sum to zero: a torque cannot make the rate jump")
+            raise DiagramError("'rate_gains' must sum to zero: a torque cannot make the rate jump.")
         kept = [index for index in np.argsort(omega) if gain[index] or rate_gain[index]]
         self.frequencies: Floats = omega[kept]
         self.gains: Floats = gain[kept]
@@ -66,7 +64,7 @@ class Modes:
 
     def response(self, frequencies: ArrayLike) -> NDArray[np.complex128]:
         """D(jω), the angle per torque/inertia, with the rigid mode. Both forms give the same."""
-        s = 1j * np.asarray(frequencies, dtype=float)
+        s = 1j * numbers("frequencies", frequencies, empty=True)
         each = s[..., None]
         resonance = each**2 + 2 * self.damping * self.frequencies * each + self.frequencies**2
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -96,7 +94,7 @@ class Modes:
         c = np.concatenate([self.gains / self.frequencies, self.rate_gains])
         hub = 1 - sign * self.gains.sum() + sign * (2 * self.damping * self.frequencies) @ self.rate_gains
         if hub <= 0:
-            raise DiagramError("these unconstrained modes have no constrained form: their gains sum to -1 or less")
+            raise DiagramError("these unconstrained modes have no constrained form: their gains sum to -1 or less.")
         poles, shapes = np.linalg.eig(a + sign * np.outer(b, c @ a @ a) / hub)
         residues = (c @ shapes) * np.linalg.solve(shapes, b / hub)
         first, second = _pairs(poles)
@@ -130,10 +128,7 @@ def _pairs(poles: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
 
 
 def _column(name: str, values: ArrayLike, count: int) -> Floats:
-    try:
-        column = np.broadcast_to(np.asarray(values, dtype=float), (count,))
-    except (TypeError, ValueError):
-        raise DiagramError(f"'{name}' must be one number, or a list of {count}: one for each mode") from None
-    if not np.isfinite(column).all():
-        raise DiagramError(f"'{name}' holds a NaN or an infinity")
-    return column
+    column = numbers(name, values, empty=True)
+    if column.shape not in ((), (1,), (count,)):
+        raise DiagramError(f"'{name}' must be one number, or a list of {count}: one for each mode.")
+    return np.broadcast_to(column, count)

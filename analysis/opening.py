@@ -154,7 +154,6 @@ def _locus(model: System, rank: int, s: Complexes) -> Samples:
 
 
 def _own_eigenvalue(model: System, rank: int, s: complex, matrix: Complexes) -> complex:
-
     assert model.period is not None
     if not np.isfinite(matrix).all():
         return complex(np.nan)

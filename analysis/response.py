@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from loopwright.analysis.arguments import number_list
 from loopwright.analysis.search import highest
 from loopwright.analysis.system import Complexes, Floats
 from loopwright.analysis.text import Printed, report, strict, table
@@ -77,7 +78,9 @@ def frequency_response(transfer: Transfer, name: str, frequencies: ArrayLike | N
         values = transfer.at(asked)
         asked, values = asked[np.isfinite(values)], values[np.isfinite(values)]
         return FrequencyResponse(name, asked, values, _unwrapped(transfer, values), transfer.notes, transfer.top)
-    asked = _checked(frequencies)
+    asked = number_list("frequencies", frequencies)
+    if (asked < 0).any():
+        raise DiagramError(f"'frequencies' are in rad/s and cannot be negative, but one is {asked.min():g}.")
     values = transfer.at(asked)
     if (asked == 0).any():
         values[asked == 0] = transfer.dc_gain()
@@ -89,16 +92,6 @@ def frequency_response(transfer: Transfer, name: str, frequencies: ArrayLike | N
     if asked.max() > transfer.top * (1 + 1e-9):
         notes += (f"Above the Nyquist frequency, {transfer.top:.6g} rad/s, the response repeats by aliasing.",)
     return FrequencyResponse(name, asked, values, degrees + 360 * np.round((near - degrees) / 360), notes, transfer.top)
-
-
-def _checked(frequencies: ArrayLike) -> Floats:
-    try:
-        asked = np.atleast_1d(np.asarray(frequencies)).astype(float, casting="same_kind")
-    except (TypeError, ValueError):
-        asked = np.zeros(0)
-    if asked.ndim != 1 or not len(asked) or not np.isfinite(asked).all() or (asked < 0).any():
-        raise DiagramError("frequencies are one or more numbers in rad/s, none of them negative, such as [0.1, 1, 10].")
-    return asked
 
 
 def _unwrapped(transfer: Transfer, values: Complexes) -> Floats:

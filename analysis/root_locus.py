@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from loopwright.analysis.arguments import number_list
 from loopwright.analysis.poles import Poles, poles_of
 from loopwright.analysis.system import Complexes, Floats, System
 from loopwright.analysis.text import Printed, report, strict, table
-from loopwright.blocks.errors import AnalysisError, DiagramError
+from loopwright.blocks.errors import AnalysisError
 
+_FIRST_GAINS = (0.0, 1.0, *np.geomspace(1e-4, 1e3, 36).round(9))
 _MOST_GAINS = 500
 
 
@@ -35,11 +37,6 @@ class RootLocus(Printed):
         """The poles for one of the gains, in the plane in which the locus is drawn."""
         return _in_plane(self.poles[index], self.period)
 
-    @property
-    def landmarks(self) -> Complexes:
-        """The zeros, and the poles of the open loop and of the design, without the far roots that delays add."""
-        return _landmarks(dict(zip(self.gains.tolist(), self.poles, strict=True)), self.zeros, self.period)
-
     def to_dict(self) -> dict[str, Any]:
         poles, stable = [self.points(k) for k in range(len(self.gains))], [each.stable for each in self.poles]
         facts = {"at": self.at, "period": self.period, "zeros": self.zeros}
@@ -50,6 +47,11 @@ class RootLocus(Printed):
         starts = [k for k, verdict in enumerate(verdicts) if not k or verdict != verdicts[k - 1]]
         rows = [(self.gains[a], self.gains[b - 1], verdicts[a]) for a, b in pairwise([*starts, len(verdicts)])]
         return report(f"Root locus at '{self.at}', {len(verdicts)} gains", table(("gain from", "to", ""), rows))
+
+
+def landmarks(locus: RootLocus) -> Complexes:
+    """The zeros, and the poles of the open loop and of the design, without the far roots that delays add."""
+    return _landmarks(dict(zip(locus.gains.tolist(), locus.poles, strict=True)), locus.zeros, locus.period)
 
 
 def root_locus(
@@ -66,7 +68,7 @@ def root_locus(
                 if gains is not None or gain == 1:
                     raise
 
-    add([0.0, 1.0, *np.geomspace(1e-4, 1e3, 36).round(9).tolist()] if gains is None else _checked(gains))
+    add(number_list("gains", _FIRST_GAINS if gains is None else gains).tolist())
     while gains is None and len(found) < _MOST_GAINS:
         size = np.abs(_landmarks(found, zeros, period) - bool(period)).clip(1e-300)
         jumps = {
@@ -80,13 +82,6 @@ def root_locus(
             break
     order = sorted(found)
     return RootLocus(at, np.array(order), tuple(found[gain] for gain in order), zeros, period)
-
-
-def _checked(gains: ArrayLike) -> list[float]:
-    values = np.atleast_1d(np.asarray(gains))
-    if values.dtype.kind not in "iuf" or values.ndim != 1 or not len(values) or not np.isfinite(values).all():
-        raise DiagramError("the gains of a root locus are a list of numbers, such as [0.5, 1, 2].")
-    return values.astype(float).tolist()
 
 
 def _in_plane(poles: Poles, period: float | None) -> Complexes:

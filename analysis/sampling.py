@@ -10,9 +10,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from loopwright.analysis.delay_lines import queued
+from loopwright.analysis.flow import transition
 from loopwright.analysis.system import EPS, Floats, Kind, Port, System, Ticks, Variable, balancing, solve_loop
 from loopwright.blocks.errors import AnalysisError, listed
 
@@ -122,17 +122,6 @@ def frame_of(system: System, *, sample_outputs: bool = False, extra_order: int =
         for time, end in zip(times, [*times[1:], period], strict=True)
     ]
     return Frame(system, float(period), slope, steps, exact)
-
-
-def transition(slope: Floats, time: float) -> Floats:
-    """exp(slope·time), computed on the balanced part that moves."""
-    moving = slope.any(axis=0) | slope.any(axis=1)
-    result, part = np.eye(len(slope)), slope[np.ix_(moving, moving)] * time
-    if moving.any():
-        scale = balancing(part)
-        with np.errstate(over="ignore", invalid="ignore"):
-            result[np.ix_(moving, moving)] = scipy.linalg.expm(part * scale / scale[:, None]) * scale[:, None] / scale
-    return result
 
 
 def frame_period(system: System) -> Fraction:

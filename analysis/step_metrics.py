@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from loopwright.analysis.text import Printed
+from loopwright.analysis.arguments import number, number_list, numbers
+from loopwright.analysis.system import Floats
+from loopwright.analysis.text import Printed, strict
 from loopwright.blocks.errors import AnalysisError, DiagramError
-
-__all__ = ["StepMetrics", "step_metrics"]
-
-Floats = NDArray[np.float64]
 
 # A response that is still outside the band this late in its record has not shown that it stays inside.
 _LATEST_SETTLING = 0.9
@@ -39,6 +38,9 @@ class StepMetrics(Printed):
     band: float
     t: Floats
     y: Floats
+
+    def to_dict(self) -> dict[str, Any]:
+        return strict({name: value for name, value in vars(self).items() if name not in ("t", "y")})
 
     def __str__(self) -> str:
         rows = {
@@ -72,14 +74,15 @@ def step_metrics(
     Crossings are interpolated between samples.
     """
     times, values = _samples(t, y)
-    if not 0 < band < 1 or not 0 <= rise[0] < rise[1] <= 1:
-        raise DiagramError("'band' and 'rise' are fractions of the step, such as band=0.02 and rise=(0.1, 0.9)")
-    start = float(times[0]) if start is None else start
+    levels = number_list("rise", rise)
+    if not (0 < number("band", band) < 1 and len(levels) == 2 and 0 <= levels[0] < levels[1] <= 1):
+        raise DiagramError("'band' and 'rise' are fractions of the step, such as band=0.02 and rise=(0.1, 0.9).")
+    start = float(times[0]) if start is None else number("start", start)
     first = int(np.searchsorted(times, start))
     if first > len(times) - 2:
-        raise DiagramError(f"the step at t = {start:g} is not before the end of the record, t = {times[-1]:g}")
-    initial = float(values[max(first - 1, 0)]) if initial is None else initial
-    final = float(values[-1]) if final is None else final
+        raise DiagramError(f"the step at t = {start:g} is not before the end of the record, t = {times[-1]:g}.")
+    initial = float(values[max(first - 1, 0)]) if initial is None else number("initial", initial)
+    final = float(values[-1]) if final is None else number("final", final)
     times, values = times[first:] - start, values[first:]
     if abs(final - initial) <= 1e-9 * np.abs(values - initial).max():
         raise AnalysisError(
@@ -98,7 +101,7 @@ def step_metrics(
         peak_time=float(times[top]),
         initial=initial,
         final=final,
-        steady_error=None if target is None else target - float(values[-1]),
+        steady_error=None if target is None else number("target", target) - float(values[-1]),
         band=band,
         t=times,
         y=values,
@@ -106,16 +109,14 @@ def step_metrics(
 
 
 def _samples(t: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
-    times, values = np.asarray(t, dtype=float), np.squeeze(np.asarray(y, dtype=float))
+    times, values = numbers("t", t), np.squeeze(numbers("y", y))
     if times.ndim != 1 or values.shape != times.shape or len(times) < 2:
         raise DiagramError(
             f"a step response is one value for each of two or more times, but t has shape {times.shape} "
             f"and y has shape {values.shape}. Measure a vector signal one element at a time."
         )
-    if not (np.isfinite(times).all() and np.isfinite(values).all()):
-        raise DiagramError("the step response holds a NaN or an infinity")
     if (np.diff(times) < 0).any():
-        raise DiagramError("the times of a step response must rise")
+        raise DiagramError("the times of a step response must rise.")
     return times, values
 
 

@@ -103,5 +103,9 @@ class Subject:
         value = value.item() if getattr(value, "size", 0) == 1 else value
         if not isinstance(value, Real) or not math.isfinite(value):
             raise DiagramError(f"'{name}' is not one finite number, so it cannot be varied. Name a parameter that is.")
-        # A parameter that is declared in hertz is kept in hertz, not in rad/s.
-        return float(converted(value, "Hz" if "Hz" in unit else "", unit) if unit and not is_si(unit) else value)
+        return float(as_declared(value, unit))
+
+
+def as_declared(value: Any, unit: str | None) -> Any:
+    """A parameter's value in the unit that it declares. One declared in hertz is kept in hertz, not in rad/s."""
+    return converted(value, "Hz" if "Hz" in unit else "", unit) if unit and not is_si(unit) else value

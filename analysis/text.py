@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -34,6 +35,19 @@ def cell(value: object) -> str:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value + 0.0:.6g}"
     return "" if value is None else str(value)
+
+
+def shown(**sections: np.ndarray) -> str:
+    """Arrays under their names."""
+    return "\n".join(
+        f"{name.replace('_', ' ')}\n{textwrap.indent(np.array2string(array, 120, 6), '  ')}"
+        for name, array in sections.items()
+        if array.size
+    )
+
+
+def roots_text(roots: np.ndarray) -> str:
+    return ", ".join(f"{root.real:.6g}" if root.imag == 0 else f"{root:.6g}" for root in roots)
 
 
 def report(*parts: str, notes: Iterable[str] = ()) -> str:

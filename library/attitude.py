@@ -14,8 +14,6 @@ from loopwright.blocks.parameters import Array, Vector, param
 from loopwright.blocks.signal import Signal
 from loopwright.library import quaternions
 
-__all__ = ["EulerToQuaternion", "QuaternionFeedback", "RigidBody"]
-
 
 class RigidBody(Block):
     """A rigid spacecraft in three axes: I·dω/dt = torque - ω × (I·ω + wheel_momentum).

@@ -9,8 +9,6 @@ import numpy as np
 from loopwright.analysis.modes import Modes
 from loopwright.blocks import Block, Model, Signal, Vector, param
 
-__all__ = ["FlexibleAxis", "RigidAxis"]
-
 
 class _Axis(Block):
     initial_angle: float = param("attitude at the start", default=0.0, unit="rad")

@@ -8,10 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from loopwright.analysis.design_matrices import Floats
+from loopwright.analysis.system import Floats
 from loopwright.blocks.registry import formula_function
-
-__all__ = ["dmsp_a", "dmsp_b", "dmsp_g"]
 
 
 @formula_function

@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from loopwright.analysis.design_matrices import Floats, input_matrix, output_matrix, square, symmetric, weight
+from loopwright.analysis.arguments import input_matrix, output_matrix, require_definite, square, symmetric, weight
 from loopwright.analysis.design_optimal import dkalman, kalman
+from loopwright.analysis.system import Floats
 from loopwright.blocks.block import Block
 from loopwright.blocks.errors import AnalysisError, DiagramError
 from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import Array, Matrix, Vector, param
 from loopwright.blocks.signal import Signal
-
-__all__ = ["KalmanFilter", "StateFeedback"]
 
 
 class StateFeedback(Block):
@@ -113,7 +112,7 @@ class KalmanFilter(Block):
         try:
             return (dkalman if self.period else kalman)(self.A, self._c, *self._noises()).gain
         except AnalysisError as error:
-            raise DiagramError(f"{error}.") from None
+            raise DiagramError(str(error)) from None
 
     def _varying(self, model: Model) -> tuple[Any, Any]:
         """Declare the covariance, of which only the upper triangle is kept. Gives the gain and the covariance now."""
@@ -128,8 +127,7 @@ class KalmanFilter(Block):
         p: Any = kept[place.ravel().tolist()].reshape(order, order) * unit
         flat = np.ravel_multi_index(upper, (order, order)).tolist()
         if not self.period:
-            if np.linalg.matrix_rank(r / np.abs(r).max(initial=1e-300), tol=0) < len(r):
-                raise DiagramError("'R' must be positive definite in continuous time, or the gain would be infinite.")
+            require_definite(r)
             gain = p @ (c.T @ np.linalg.inv(r))
             model.derivative(kept, ((a @ p + p @ a.T + q - gain @ (c @ p)) / unit).reshape(-1)[flat])
             return gain, p

@@ -10,8 +10,6 @@ import numpy as np
 from loopwright.blocks import Filter, param
 from loopwright.blocks.errors import DiagramError
 
-__all__ = ["Butterworth", "GoodzeitLinder", "HighPass", "LeadLag", "LowPass", "Notch"]
-
 
 class LowPass(Filter):
     """A low-pass filter: y = ω/(s + ω) · u or, with a `damping` ζ, y = ω²/(s² + 2ζω·s + ω²) · u."""

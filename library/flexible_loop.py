@@ -6,25 +6,18 @@ The loop is a delay, a first-order filter, a PID controller, a wheel with speed 
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import ArrayLike
 
+from loopwright.analysis.lafontaine import FlexibleLoop
 from loopwright.analysis.modes import Modes
-from loopwright.blocks.formula_library import whole
 from loopwright.blocks.registry import formula_function
-
-if TYPE_CHECKING:
-    from loopwright.analysis.lafontaine import FlexibleLoop
-
-__all__ = ["critical_damping", "critical_frequency", "critical_limiter_gain"]
 
 
 @formula_function
 def critical_frequency(filter_frequency: float, wheel_frequency: float, delay: float) -> float:
     """The frequency at which the filter, the wheel's lag and the delay together turn the phase by 180°."""
-    return _loop(1.0, Modes([], []), filter_frequency, wheel_frequency, delay=delay).critical_frequency()
+    return FlexibleLoop(1.0, Modes([], []), filter_frequency, wheel_frequency, delay=delay).critical_frequency()
 
 
 @formula_function
@@ -33,7 +26,7 @@ def critical_damping(
 ) -> float:
     """The damping of constrained modes above which a low enough gain keeps mode `index`, from 0, stable."""
     modes = Modes(frequencies, gains, constrained=True)
-    return _loop(1.0, modes, filter_frequency, wheel_frequency).critical_damping(whole(index))
+    return FlexibleLoop(1.0, modes, filter_frequency, wheel_frequency).critical_damping(index)
 
 
 @formula_function
@@ -41,11 +34,7 @@ def critical_limiter_gain(
     filter_frequency: float, speed_feedback: float, wheel_time_constant: float, inertia: float, pid: ArrayLike
 ) -> float:
     """The torque limiter's equivalent gain below which the rigid mode is unstable, for `pid` = [kp, ki, kd]."""
-    loop = _loop(inertia, Modes([], []), filter_frequency, speed_feedback, wheel_time_constant=wheel_time_constant)
+    loop = FlexibleLoop(
+        inertia, Modes([], []), filter_frequency, speed_feedback, wheel_time_constant=wheel_time_constant
+    )
     return loop.critical_limiter_gain(loop.ratios(*np.ravel(pid)))
-
-
-def _loop(inertia: float, modes: Modes, filter_frequency: float, speed_feedback: float, **more: float) -> FlexibleLoop:
-    from loopwright.analysis.lafontaine import FlexibleLoop
-
-    return FlexibleLoop(inertia, modes, filter_frequency, speed_feedback, **more)

@@ -16,8 +16,6 @@ from loopwright.blocks.signal import Signal
 from loopwright.library import quaternions
 from loopwright.library.wheel_geometry import scaled_to_fit
 
-__all__ = ["MagneticField", "MagneticUnloading"]
-
 
 class MagneticField(Block):
     """The field of the Earth, as an untilted dipole, along a circular orbit.

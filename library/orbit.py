@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from loopwright.analysis.design_matrices import weight
+from loopwright.analysis.arguments import weight
 from loopwright.blocks.block import Block
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import Array, Vector, param
 from loopwright.blocks.signal import Signal
-
-__all__ = ["GravityGradient", "OrbitTorque"]
 
 _STEPS_PER_CYCLE = 16
 

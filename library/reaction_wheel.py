@@ -16,8 +16,6 @@ from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import Vector, param
 from loopwright.blocks.signal import Signal
 
-__all__ = ["ReactionWheel"]
-
 
 class ReactionWheel(Block):
     """A reaction wheel: torque = sat(gain·command + speed_feedback·h) + h/time_constant + friction, dh/dt = -torque.

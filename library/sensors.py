@@ -14,8 +14,6 @@ from loopwright.blocks.model import Clock, Model
 from loopwright.blocks.parameters import Vector, param
 from loopwright.blocks.signal import Signal, apply
 
-__all__ = ["AttitudeSensor", "DifferencedRate", "IntegratingGyro", "RateGyro", "Resolver", "StarMapper", "Tachometer"]
-
 # The rms error of a CCD image's centroid in arcseconds, for magnitudes 0 to 6 (McCasland 1980, Table 3-1).
 _CENTROID_ERRORS = (0.13, 0.32, 0.79, 2.00, 4.99, 12.56, 31.40)
 

@@ -12,8 +12,6 @@ from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import Vector, param
 from loopwright.blocks.signal import Signal
 
-__all__ = ["PulseWidthModulator", "ThreeLevelRelay", "Thruster"]
-
 
 class Thruster(Block):
     """An opposed pair of on-off thrusters: full torque one way while u > ½, the other way while u < -½, else none.

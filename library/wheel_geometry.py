@@ -14,12 +14,10 @@ from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import Matrix, Vector, param
 from loopwright.blocks.signal import Signal
 
-__all__ = ["NullMotion", "WheelAllocation", "WheelShutoff"]
-
 # Wheels count as flat (unable to reach one direction) below this determinant, and that direction is then given up.
 _FLAT = 1e-12
 _GIVE = 1e-8
-_AXES = "spin axis of each wheel in body axes, a row of any length for each"
+_AXES = "spin axis of each wheel in body axes, a row of 3 numbers for each; only its direction counts"
 
 
 class _Geometry(Block):

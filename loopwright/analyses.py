@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from loopwright.blocks.errors import DiagramError
@@ -61,9 +61,7 @@ class Analyses(Diagram):
         self, input: str, output: str, frequencies: ArrayLike | None = None, *, opened: Names = (), point: Where = None
     ) -> analysis.FrequencyResponse:
         """The response from what is added at one signal to another, at frequencies in rad/s."""
-        linearized = self._linearized(point)
-        source, target = (linearized.subject.wire(signal)[0] for signal in (input, output))
-        return linearized.model(source, target, opened).frequency_response(frequencies)
+        return self._linearized(point).frequency_response(input, output, frequencies, opened)
 
     def step_response(
         self,
@@ -120,6 +118,7 @@ class Analyses(Diagram):
         point: Where = None,
     ) -> analysis.StabilityMap:
         """Where the diagram is stable over two parameters. A range is (low, high) in `points` steps, or a list."""
+        from loopwright.analysis.linearization import poles_over
         from loopwright.analysis.maps import axis_of, reaching_instability, stability_map
 
         if x == y:
@@ -129,19 +128,20 @@ class Analyses(Diagram):
         for name, span, is_log in zip((x, y), (x_range, y_range), logs, strict=True):
             design = subject.parameter(name)
             if span is None and not is_log:
-                span = reaching_instability(_poles_at(subject, (name,), point), name, design)
+                span = reaching_instability(poles_over(subject, (name,), point), name, design)
             axes.append(axis_of(name, design, span, points, is_log))
-        return stability_map(_poles_at(subject, (x, y), point), *axes)
+        return stability_map(poles_over(subject, (x, y), point), *axes)
 
     def critical(
         self, parameter: str, between: Sequence[float] | None = None, *, point: Where = None
     ) -> analysis.CriticalValues:
         """Where stability changes along a parameter: the nearest value on each side, or all those `between` two."""
+        from loopwright.analysis.linearization import poles_over
         from loopwright.analysis.maps import critical_values
 
         subject = self._subject()
         return critical_values(
-            _poles_at(subject, (parameter,), point), parameter, subject.parameter(parameter), between
+            poles_over(subject, (parameter,), point), parameter, subject.parameter(parameter), between
         )
 
     def limit_cycles(self, block: str | None = None, *, point: Where = None) -> analysis.LimitCycles:
@@ -159,16 +159,3 @@ class Analyses(Diagram):
         from loopwright.analysis.linearization import Linearization
 
         return Linearization(self._subject(), point)
-
-
-def _poles_at(subject: Subject, names: Sequence[str], point: Where) -> Callable[..., analysis.Poles]:
-    """The rightmost poles as a function of the parameters. Only the design's own come with notes, which take time."""
-    from loopwright.analysis.linearization import Linearization
-
-    design = tuple(subject.parameter(name) for name in names)
-
-    def poles(*values: float) -> analysis.Poles:
-        tuned = subject.retuned(dict(zip(names, values, strict=True)))
-        return Linearization(tuned, point).poles(quick=values != design)
-
-    return poles

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from loopwright.analyses import Analyses
+from loopwright.analysis.subject import as_declared
 from loopwright.blocks.block import Block, written
 from loopwright.blocks.errors import DiagramError, LoopwrightError, Mistakes, SimulationError
-from loopwright.blocks.units import converted, is_si
 from loopwright.checking import find_mistakes
 from loopwright.graph.diagram import Subsystem
 from loopwright.graph.drawing import svg_of
@@ -20,6 +20,7 @@ from loopwright.graph.drawing.network import Survey
 from loopwright.graph.files import PathLike, check_writable, replacing
 from loopwright.graph.instance import Instance, Member
 from loopwright.graph.scope import declaration
+from loopwright.measures.analysed import noise_sources
 from loopwright.measures.checks import verify
 from loopwright.measures.verdicts import Verdict
 from loopwright.plots import plot
@@ -161,7 +162,7 @@ class _Report:
 
     def _noise(self) -> Iterator[Html]:
         flat = self.survey.flat
-        if not any(entry[0] == "noise" for part in flat.parts.values() for entry in part.tape.entries):
+        if not noise_sources(flat):
             return
         budget = self.diagram.covariance(list(read_settings(flat, {})[1]))
         rows = []
@@ -230,8 +231,8 @@ def _parameter_table(level: Instance) -> Html:
     for name, each in level.diagram.parameters.items():
         declared, value = declaration(each), level.scope.peek(name)
         unit, given = str(declared.get("unit", "")), shown(declared.get("value"))
-        if unit and not is_si(unit) and isinstance(value, float | np.ndarray):
-            value = converted(value, "", unit)
+        if isinstance(value, float | np.ndarray):
+            value = as_declared(value, unit)
         about = joined(badge("assumed") if declared.get("assumed") else "", declared.get("description", ""))
         formula = tag("code", given) if given != shown(value) else ""
         rows.append((tag("code", name), value, unit, formula, about, declared.get("source")))

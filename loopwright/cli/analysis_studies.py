@@ -1,60 +1,58 @@
-"""The commands `step`, `trim`, `covariance`, `map` and `critical`."""
+"""The commands `step`, `trim`, `covariance`, `map`, `critical` and `limit-cycles`."""
 
-from __future__ import annotations
-
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from loopwright.cli.analysis_options import Stop, Time, Trimmed, number, point, seconds, show
-from loopwright.cli.common import (
-    DiagramName,
-    Json,
-    Plot,
-    Plugins,
-    Scenario,
-    Sets,
-    assignments,
-    check_plot,
-    open_diagram,
-    print_json,
-)
+from loopwright.cli.analysis_options import Stop, analysis_command, number, seconds
+from loopwright.cli.common import assignments
+
+if TYPE_CHECKING:
+    from loopwright import analysis
+    from loopwright.analysis.linearization import Where
+    from loopwright.diagram import Diagram
 
 _VARIED = "NAME[=LOW:HIGH]"
 
 
+class _StepReport(NamedTuple):
+    """A step response, with the error constants of the diagram's loop if it names one."""
+
+    metrics: "analysis.StepMetrics"
+    constants: "analysis.ErrorConstants | None"
+
+    def plot(self, path: Path) -> None:
+        self.metrics.plot(path)
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.metrics.to_dict() | {"error_constants": self.constants and self.constants.to_dict()}
+
+    def __str__(self) -> str:
+        return "\n".join(str(part) for part in self if part)
+
+
+@analysis_command()
 def step(
-    diagram: DiagramName,
+    diagram: "Diagram",
     output: Annotated[str, typer.Option("--to", metavar="SIGNAL", help="The signal to measure.")],
     source: Annotated[str | None, typer.Option("--from", metavar="BLOCK", help="The source that steps.")] = None,
     stop: Stop = None,
     target: Annotated[str | None, typer.Option(metavar="Y", help="The wanted value; else the step's own.")] = None,
     band: Annotated[float, typer.Option(metavar="FRACTION", help="How near counts as settled.")] = 0.02,
-    json: Json = False,
-    plot: Plot = None,
-    sets: Sets = None,
-    scenario: Scenario = None,
-    plugins: Plugins = None,
-) -> None:
+) -> _StepReport:
     """Simulate a step, and print rise, overshoot, settling and error.
 
     If the diagram names a loop in analysis.at, that loop's error constants are printed too.
     """
-    check_plot(plot)
-    subject, wanted = open_diagram(diagram, sets, scenario, plugins), number(target, "--target") if target else None
-    metrics = subject.step_response(output, source, stop=seconds(stop, "--stop"), target=wanted, band=band)
-    constants = subject.error_constants() if "at" in subject.analysis else None
-    if plot is not None:
-        metrics.plot(plot)
-    if json:
-        figures = {name: value for name, value in vars(metrics).items() if name not in ("t", "y")}
-        print_json(figures | {"error_constants": constants and constants.to_dict()})
-    else:
-        print(metrics, *([constants] if constants else []), sep="\n")
+    wanted = number(target, "--target") if target else None
+    metrics = diagram.step_response(output, source, stop=seconds(stop, "--stop"), target=wanted, band=band)
+    return _StepReport(metrics, diagram.error_constants() if "at" in diagram.analysis else None)
 
 
+@analysis_command(plotted=False)
 def trim(
-    diagram: DiagramName,
+    diagram: "Diagram",
     target: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="A value for a signal or a state. Repeatable.")
     ] = None,
@@ -65,74 +63,61 @@ def trim(
         list[str] | None, typer.Option(metavar="STATE", help="A state that need not be still. Repeatable.")
     ] = None,
     time: Annotated[str | None, typer.Option(metavar="T", help="Take the sources as they are at this time.")] = None,
-    json: Json = False,
-    sets: Sets = None,
-    scenario: Scenario = None,
-    plugins: Plugins = None,
-) -> None:
+) -> "analysis.OperatingPoint":
     """Find an equilibrium, and print its states and signals."""
-    subject, targets = open_diagram(diagram, sets, scenario, plugins), assignments(target, "--target")
-    show(subject.trim(targets, free or (), drifting=drifting or (), time=seconds(time, "--time")), json)
+    targets = assignments(target, "--target")
+    return diagram.trim(targets, free or (), drifting=drifting or (), time=seconds(time, "--time"))
 
 
+@analysis_command()
 def covariance(
-    diagram: DiagramName,
+    diagram: "Diagram",
+    point: "Where",
     signals: Annotated[
         list[str] | None,
         typer.Option("--to", "--record", metavar="SIGNAL", help="A signal; else those recorded. Repeatable."),
     ] = None,
     stop: Annotated[str | None, typer.Option(metavar="T", help="Follow the growth over this time.")] = None,
-    time: Time = None,
-    trim: Trimmed = False,
-    json: Json = False,
-    plot: Plot = None,
-    sets: Sets = None,
-    scenario: Scenario = None,
-    plugins: Plugins = None,
-) -> None:
+) -> "analysis.Covariance":
     """Print the rms of signals from noise, with each source's share."""
-    check_plot(plot)
-    subject = open_diagram(diagram, sets, scenario, plugins)
-    show(subject.covariance(signals or (), stop=seconds(stop, "--stop"), point=point(time, trim)), json, plot)
+    return diagram.covariance(signals or (), stop=seconds(stop, "--stop"), point=point)
 
 
+@analysis_command()
 def map_command(
-    diagram: DiagramName,
+    diagram: "Diagram",
+    point: "Where",
     x: Annotated[str, typer.Argument(metavar=_VARIED, help="The parameter across, as kp or kp=0:10.")],
     y: Annotated[str, typer.Argument(metavar=_VARIED, help="The parameter up.")],
     points: Annotated[int, typer.Option(metavar="N", help="Values of each parameter.")] = 65,
     log_x: Annotated[bool, typer.Option("--log-x", help="Space the first logarithmically.")] = False,
     log_y: Annotated[bool, typer.Option("--log-y", help="Space the second logarithmically.")] = False,
-    time: Time = None,
-    trim: Trimmed = False,
-    json: Json = False,
-    plot: Plot = None,
-    sets: Sets = None,
-    scenario: Scenario = None,
-    plugins: Plugins = None,
-) -> None:
+) -> "analysis.StabilityMap":
     """Map the stable region over two parameters."""
-    check_plot(plot)
     (x, across), (y, up) = _varied(x), _varied(y)
-    subject, where = open_diagram(diagram, sets, scenario, plugins), point(time, trim)
-    show(subject.stability_map(x, y, across, up, points=points, log=(log_x, log_y), point=where), json, plot)
+    return diagram.stability_map(x, y, across, up, points=points, log=(log_x, log_y), point=point)
 
 
+@analysis_command()
 def critical(
-    diagram: DiagramName,
+    diagram: "Diagram",
+    point: "Where",
     parameter: Annotated[str, typer.Argument(metavar=_VARIED, help="The parameter, as kp or kp=0:10.")],
-    time: Time = None,
-    trim: Trimmed = False,
-    json: Json = False,
-    plot: Plot = None,
-    sets: Sets = None,
-    scenario: Scenario = None,
-    plugins: Plugins = None,
-) -> None:
+) -> "analysis.CriticalValues":
     """Find the values of a parameter at which stability is lost."""
-    check_plot(plot)
-    name, between = _varied(parameter)
-    show(open_diagram(diagram, sets, scenario, plugins).critical(name, between, point=point(time, trim)), json, plot)
+    return diagram.critical(*_varied(parameter), point=point)
+
+
+@analysis_command()
+def limit_cycles(
+    diagram: "Diagram",
+    point: "Where",
+    block: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The nonlinear block, if several are in loops.")
+    ] = None,
+) -> "analysis.LimitCycles":
+    """Predict the limit cycles of a saturation, dead zone, relay or backlash by its describing function."""
+    return diagram.limit_cycles(block, point=point)
 
 
 def _varied(text: str) -> tuple[str, list[float] | None]:
@@ -148,4 +133,4 @@ def _varied(text: str) -> tuple[str, list[float] | None]:
     return name.strip(), [low, high]
 
 
-COMMANDS = [step, trim, covariance, map_command, critical]
+COMMANDS = [step, trim, covariance, map_command, critical, limit_cycles]

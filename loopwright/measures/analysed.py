@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from loopwright.blocks.errors import AnalysisError, DiagramError
+from loopwright.graph.flat import Flat
 from loopwright.measures.case import Case
 from loopwright.measures.quantity import OF_SIGNAL
 from loopwright.measures.quantity import declare as quantity
@@ -126,8 +127,7 @@ def loop_phase(response: FrequencyResponse) -> Any:
 def _response(
     case: Case, input: str, output: str, frequency: np.ndarray, opened: Sequence[str] = (), point: Where = None
 ) -> FrequencyResponse:
-    source, target = (case.subject.wire(signal)[0] for signal in (input, output))
-    return case.linearized(point).model(source, target, opened).frequency_response(frequency)
+    return case.linearized(point).frequency_response(input, output, frequency, opened)
 
 
 @quantity(of=_response)
@@ -218,6 +218,11 @@ def _from_sources(shares: dict[str, float], sources: Sequence[str]) -> list[floa
     return [rms for name, rms in shares.items() if not sources or any(is_within(name, each) for each in sources)]
 
 
+def noise_sources(flat: Flat) -> list[str]:
+    """The paths of the blocks that draw random numbers."""
+    return [path for path, part in flat.parts.items() if any(entry[0] == "noise" for entry in part.tape.entries)]
+
+
 def is_within(path: str, block: str) -> bool:
     """Whether a path is that of the block, or of something inside it."""
     return f"{path}.".startswith(f"{block}.")
@@ -227,13 +232,10 @@ def is_within(path: str, block: str) -> bool:
 def critical(
     case: Case, parameter: str, between: Sequence[float] | None = None, index: int | None = None, point: Where = None
 ) -> float:
-    from loopwright.analysis.linearization import Linearization
+    from loopwright.analysis.linearization import poles_over
     from loopwright.analysis.maps import critical_values
 
-    def poles_at(value: float) -> Poles:
-        return Linearization(case.subject.retuned({parameter: value}), point).poles(quick=True)
-
-    design = case.subject.parameter(parameter)
+    design, poles_at = case.subject.parameter(parameter), poles_over(case.subject, (parameter,), point)
     key = ("critical", parameter, None if between is None else tuple(between), point)
     found = [
         each.value for each in case.kept(key, lambda: critical_values(poles_at, parameter, design, between)).crossings

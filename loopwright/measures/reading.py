@@ -195,7 +195,7 @@ def _check_option(key: str, value: Any, flat: Flat) -> None:
 
 
 def _check_noise_sources(sources: Collection[str], flat: Flat) -> None:
-    noisy = [path for path, part in flat.parts.items() if any(entry[0] == "noise" for entry in part.tape.entries)]
+    noisy = analysed.noise_sources(flat)
     for source in sources:
         if not any(analysed.is_within(path, source) for path in noisy):
             raise DiagramError(f"'{source}' is no source of noise.{suggest(source, noisy, 'sources')}")

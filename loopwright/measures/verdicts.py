@@ -99,8 +99,7 @@ class Verdict:
     def to_dict(self) -> dict[str, Any]:
         from loopwright.analysis.text import strict
 
-        data: dict[str, Any] = strict({key: getattr(self, key) for key in _JSON_KEYS})
-        return data
+        return strict({key: getattr(self, key) for key in _JSON_KEYS})
 
 
 _JSON_KEYS = ("diagram", "check", "expected", "measured", "passed")

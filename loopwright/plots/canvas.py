@@ -32,7 +32,7 @@ class Canvas(Figure):
 @singledispatch
 def paint(result: object, figure: Figure, **options: Any) -> None:
     """Draw `result` on an empty figure. Each kind of result registers its painter here."""
-    raise TypeError(f"there is no plot for {type(result).__name__}")
+    raise TypeError(f"there is no plot for a {type(result).__name__}. Give the result of a run or an analysis.")
 
 
 def plain(text: str) -> str:

@@ -13,7 +13,7 @@ from scipy.optimize import linear_sum_assignment
 
 from loopwright.analysis.linear import LinearModel
 from loopwright.analysis.poles import Poles
-from loopwright.analysis.root_locus import RootLocus
+from loopwright.analysis.root_locus import RootLocus, landmarks
 from loopwright.blocks.errors import AnalysisError, DiagramError
 from loopwright.plots.canvas import paint, plain
 
@@ -60,7 +60,7 @@ def _draw_poles(axes: Axes, poles: Poles, zeros: np.ndarray) -> None:
 @paint.register
 def _root_locus(result: RootLocus, figure: Figure) -> None:
     """Where the slow poles of the design would be lost in the whole, a second panel shows them close up."""
-    discrete, seen = result.period is not None, result.landmarks
+    discrete, seen = result.period is not None, landmarks(result)
     origin = 1.0 if discrete else 0.0
     slow = np.unique(np.abs(result.points(int(np.abs(result.gains - 1).argmin())) - origin).round(12))
     near = 1.8 * slow[slow > 0][:2].max(initial=0)

@@ -227,3 +227,29 @@ def test_the_gain_on_an_oscillation_that_no_input_moves_does_not_depend_on_units
     b, unit = np.vstack([random.normal(size=(5, 2)), np.zeros((2, 2))]), 10 ** random.uniform(-4, 4, 7)
     limit = dlqr_schedule(a, b, 1, 1, steps=400).gains[0]
     assert dlqr(a * np.outer(1 / unit, unit), b / unit[:, None], unit**2, 1).gain / unit == pytest.approx(limit)
+
+
+def barely_in_reach(seed, reach):
+    """A plant whose last state is unstable and reached by so small a share, and a rotation that hides which it is."""
+    random = np.random.default_rng(seed)
+    a, b = random.normal(size=(6, 6)), random.normal(size=(6, 1))
+    a[-1], b[-1] = [*(reach * a[-1, :-1]), 1.5], reach * b[-1]
+    return a, b, np.linalg.qr(random.normal(size=(6, 6)))[0]
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(("ours", "theirs"), [(lqr, control.lqr), (dlqr, control.dlqr)])
+def test_a_mode_that_is_barely_in_reach_costs_the_gain_no_digits(ours, theirs, seed):
+    a, b, turn = barely_in_reach(seed, 1e-5)
+    unit = np.array([1, 1, 1, 1, 1, 1e-5])  # In these units, and not rotated, the problem is an easy one.
+    expected = theirs(a * np.outer(1 / unit, unit), b / unit[:, None], np.diag(unit**2), 1)[0] / unit @ turn.T
+    assert ours(turn @ a @ turn.T, turn @ b, 1, 1).gain == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_mode_that_is_barely_seen_costs_the_current_estimate_no_digits(seed):
+    a, b, turn = barely_in_reach(seed, 1e-5)
+    unit = np.array([1, 1, 1, 1, 1, 1e-5])
+    predictor = control.dlqr(a * np.outer(1 / unit, unit), b / unit[:, None], np.diag(unit**2), 1)[0] / unit
+    expected = turn @ np.linalg.solve(a.T, predictor.T)
+    assert dkalman(turn @ a.T @ turn.T, (turn @ b).T, 1, 1).gain == pytest.approx(expected, rel=1e-7)

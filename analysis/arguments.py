@@ -1,0 +1,135 @@
+"""Reading and checking the numbers and matrices that a caller gives."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopwright.analysis.system import Floats
+from loopwright.blocks.errors import DiagramError
+
+
+def number(
+    name: str, value: Any, *, above: float = -math.inf, at_least: float = -math.inf, infinite: bool = False
+) -> float:
+    """`value` as one real number. Only with `infinite` may it be inf, as a limit may."""
+    array = _real(value)
+    given = array.item() if array.size == 1 else math.nan
+    if not (given > above and given >= at_least and (infinite or math.isfinite(given))):
+        bound = f" above {above:g}" * (above > -math.inf) + f" of at least {at_least:g}" * (at_least > -math.inf)
+        raise DiagramError(f"'{name}' must be a {'' if infinite else 'finite '}number{bound}, not {_brief(value)}.")
+    return float(given)
+
+
+def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    array = _real(value)
+    if array.ndim or not (least <= array <= most and np.isfinite(array) and array % 1 == 0):
+        bound = f"from {least} to {most:,}" if math.isfinite(most) else f"of at least {least}"
+        raise DiagramError(f"'{name}' must be a whole number {bound}, not {_brief(value)}.")
+    return int(array)
+
+
+def numbers(name: str, value: Any, *, empty: bool = False) -> Floats:
+    """`value` as an array of finite real numbers, of at most two dimensions."""
+    array = _real(value)
+    if array.ndim > 2 or not np.isfinite(array).all():
+        raise DiagramError(f"'{name}' must hold finite real numbers, in a list or in rows of equal length.")
+    if not (array.size or empty):
+        raise DiagramError(f"'{name}' is empty. Give it at least one number.")
+    return array
+
+
+def number_list(name: str, value: Any) -> Floats:
+    """One or more finite numbers, as a flat array."""
+    array = _real(value)
+    if array.ndim > 1 or not array.size or not np.isfinite(array).all():
+        raise DiagramError(f"'{name}' must be one or more finite numbers, such as [0.1, 1, 10], not {_brief(value)}.")
+    return np.atleast_1d(array)
+
+
+def square(name: str, value: ArrayLike) -> Floats:
+    array = np.atleast_2d(numbers(name, value))
+    if array.shape[0] != array.shape[1]:
+        raise DiagramError(f"'{name}' must be square, but is {_shape(array)}.")
+    return array
+
+
+def input_matrix(name: str, value: ArrayLike, states: int) -> Floats:
+    """A matrix with a row for each state. A plain list is one column."""
+    array = numbers(name, value)
+    array = array if array.ndim == 2 else array.reshape((1, -1) if states == 1 else (-1, 1))
+    if len(array) != states:
+        raise DiagramError(f"'{name}' must have {states} rows, one for each state, but is {_shape(array)}.")
+    return array
+
+
+def output_matrix(name: str, value: ArrayLike, states: int) -> Floats:
+    """A matrix with a column for each state. A plain list is one row."""
+    array = numbers(name, value)
+    array = array if array.ndim == 2 else array.reshape((-1, 1) if states == 1 else (1, -1))
+    if array.shape[1] != states:
+        raise DiagramError(f"'{name}' must have {states} columns, one for each state, but is {_shape(array)}.")
+    return array
+
+
+def weight(name: str, value: ArrayLike, size: int) -> Floats:
+    """A weight or covariance. One number stands for that multiple of the identity, and a list for a diagonal."""
+    array = numbers(name, value)
+    if array.ndim < 2 and array.size in (1, size):
+        array = np.eye(size) * array
+    if array.shape != (size, size):
+        raise DiagramError(f"'{name}' must be {size} by {size}, a list of {size} or a number, but is {_shape(array)}.")
+    if np.abs(array - array.T).max() > 1e-9 * np.abs(array).max():
+        raise DiagramError(f"'{name}' must be symmetric.")
+    if least_eigenvalue(array) < -1e-9:
+        raise DiagramError(f"'{name}' must be positive semidefinite: no direction may have a negative weight.")
+    return symmetric(array)
+
+
+def cross_weight(name: str, value: ArrayLike | None, first: Floats, second: Floats) -> Floats:
+    """The off-diagonal block between two weights, zero if not given."""
+    if value is None:
+        return np.zeros((len(first), len(second)))
+    array = input_matrix(name, value, len(first))
+    if array.shape[1] != len(second):
+        raise DiagramError(f"'{name}' must be {len(first)} by {len(second)}, but is {_shape(array)}.")
+    if least_eigenvalue(np.block([[first, array], [array.T, second]])) < -1e-9:
+        raise DiagramError(f"'{name}' is too large beside Q and R: [[Q, N], [Nᵀ, R]] must be positive semidefinite.")
+    return array
+
+
+def least_eigenvalue(matrix: Floats) -> float:
+    """Of a symmetric matrix scaled to a unit diagonal, so that units do not matter."""
+    size = np.sqrt(np.abs(np.diag(matrix)))
+    size[size == 0] = size.max() or 1.0
+    return float(np.linalg.eigvalsh(matrix / np.outer(size, size))[0])
+
+
+def symmetric(matrix: Floats) -> Floats:
+    return (matrix + matrix.T) / 2
+
+
+def require_definite(r: Floats) -> None:
+    if least_eigenvalue(r) <= 1e-14:
+        raise DiagramError("'R' must be positive definite in continuous time, or the gain would be infinite.")
+
+
+def _real(value: Any) -> Floats:
+    """NaN stands for whatever is not real numbers. Words are not read, even those that spell a number."""
+    try:
+        return np.asarray(float(value) if isinstance(value, Real) else value).astype(float, casting="same_kind")
+    except (TypeError, ValueError, OverflowError):
+        return np.array(math.nan)
+
+
+def _brief(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else reprlib.repr(value)
+
+
+def _shape(array: Floats) -> str:
+    return " by ".join(map(str, array.shape)) if array.ndim == 2 else f"a list of {array.size}"
