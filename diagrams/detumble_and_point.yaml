@@ -94,6 +94,7 @@ wires:
   - craft.rate -> mode -> control.tumbling
   - mode -> thrusters.tumbling
 simulation: {stop: 400, every: 0.25, record: [craft.rate, craft.angles, thrusters, wheels.speed]}
+analysis: {at: "control[0]", point: 400}  # By then the wheels have taken over from the thrusters.
 scenarios:
   three_orbits: {description: Long enough for the coils to empty the wheels., simulation: {stop: 17790, every: 10}}
 checks:

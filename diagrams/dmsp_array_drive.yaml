@@ -70,6 +70,7 @@ wires:
 
 units: {voltage: V}
 simulation: {stop: 300, every: 0.25, atol: 1e-12, record: [plant.pitch, plant.array, voltage]}
+analysis: {at: motor}
 
 scenarios:
   uncompensated: {description: The regulator drives the real motor directly., compensated: 0, simulation: {stop: 600}}

@@ -73,6 +73,7 @@ wires:
 
 units: {array_error: rad}
 simulation: {stop: 200, every: 0.25, atol: 1e-12, record: [craft.angles, array_error, wheels.momentum]}
+analysis: {at: craft.drive}
 
 scenarios:
   roll_error: {description: A 1° roll error., initial_angles: [1 deg, 0, 0]}

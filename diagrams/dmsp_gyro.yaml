@@ -79,7 +79,7 @@ wires:
 
 units: {"filter.rms[1]": rad, "filter.rms[2]": rad/s, "filter.rms[3]": rad, "filter.rms[4]": rad/s}
 simulation: {stop: 150, every: 0.5, atol: 1e-13, record: [plant.pitch, plant.array, "filter.rms[1]"]}
-analysis: {point: 15}
+analysis: {at: plant.drive, point: 15}
 
 scenarios:
   angle_only: {description: The filter does without the differenced rate., use_rate: 0}

@@ -42,6 +42,7 @@ wires:
 
 units: {"sampled[1]": rad, "sampled[3]": rad}
 simulation: {stop: 150, every: 0.25, atol: 1e-12, record: [plant.pitch, plant.array, plant.momentum]}
+analysis: {at: plant.drive}  # The tighter of the two loops. The wheel's opens at plant.voltage.
 
 scenarios:
   full_state: {description: Deterministic control from the true state., estimated: 0, noisy: 0}

@@ -2,7 +2,7 @@ loopwright: 1
 name: Wheel array
 description: Any number of reaction wheels on any axes, which share a three-axis torque among those that work.
 parameters:
-  axes: {value: [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]], description: "spin axis of each wheel in body axes, a row of any length for each"}
+  axes: {value: [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]], description: "spin axis of each wheel in body axes, a row of 3 numbers for each; only its direction counts"}
   inertia: {value: 0.1, unit: kg*m^2, description: inertia of a rotor; like the rest it is one value or one for each wheel}
   max_torque: {value: inf, unit: N*m, description: greatest motor torque}
   max_speed: {value: inf, unit: rad/s, description: speed that is never passed}
@@ -12,7 +12,8 @@ parameters:
   cogging: {value: 0, unit: N*m, description: amplitude of the cogging torque}
   cogging_cycles: {value: 1, description: cycles of cogging in one turn}
   initial_speed: {value: 0, unit: rad/s, description: speed at the start}
-  A: {value: transpose(axes) / sqrt(diag(axes @ transpose(axes))), description: from wheel axes to body axes}
+  rows: {value: "vstack([axes])", description: the axes as a matrix; a plain list is one wheel}
+  A: {value: transpose(rows) / sqrt(diag(rows @ transpose(rows))), description: from wheel axes to body axes}
 inputs:
   command: {description: torque wanted on the body, unit: N*m, width: 3}
   correction: {description: "added to each wheel's command, as by a speed manager", unit: N*m, default: 0}

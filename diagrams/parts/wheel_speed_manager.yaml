@@ -4,13 +4,13 @@ description: >
   Drives four or more wheels to the least speeds that store their net momentum, by proportional and integral feedback of
   the excess (Goodzeit and Linder, US 5,058,835, Eq. 1 to 5).
 parameters:
-  axes: {value: [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]], description: "spin axis of each wheel in body axes, a row of any length for each"}
+  axes: {value: [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]], description: "spin axis of each wheel in body axes, a row of 3 numbers for each; only its direction counts"}
   inertia: {value: 0.1, unit: kg*m^2, description: "inertia of a rotor, one value or one for each wheel"}
   crossover: {value: 0.2, unit: rad/s, description: crossover frequency of the attitude loop; 0 turns the manager off}
   period: {value: 0.5, unit: s, description: sample period}
   projected: {value: 1, description: "1 projects the torque on the null space, so that none reaches the body; 0 is the patent's law"}
 inputs:
-  speed: {description: speed of each wheel, unit: rad/s, width: len(axes)}
+  speed: {description: speed of each wheel, unit: rad/s, width: "len(vstack([axes]))"}
   enabled: {description: 1 for each wheel that works and 0 for one that has failed or is off, default: 1}
 outputs:
   torque: {signal: correction, unit: N*m, description: "for each wheel, the torque on the spacecraft to add to its command"}

@@ -96,3 +96,13 @@ def test_only_one_wheel_is_shut_off_at_a_time():
 def test_a_wrong_geometry_is_refused(axes, more, message):
     with pytest.raises(DiagramError, match=message):
         allocated(axes, **more)
+
+
+def test_a_plain_list_of_axes_is_one_wheel():
+    diagram = lw.Diagram("one wheel")
+    diagram.add(command=Constant([0.2, 0.5, 0]), wheels=lw.load("wheel_array")(axes=[2, 0, 0], inertia=0.1))
+    diagram.add(manager=lw.load("wheel_speed_manager")(axes=[2, 0, 0]))
+    diagram.wire("command -> wheels.command", "wheels.speed -> manager.speed", "manager.torque -> wheels.correction")
+    result = diagram.simulate(stop=3, record=["wheels.torque", "wheels.speed"])
+    assert result["wheels.torque"][-1] == pytest.approx([0.2, 0, 0], abs=1e-7)
+    assert result["wheels.speed"][-1] == pytest.approx(-6)
