@@ -24,6 +24,8 @@ from loopwright.graph.files import replacing
 from loopwright.solvers.machine_code import Loaded, host
 
 _lock = threading.Lock()
+_SOURCES = Path(__file__).parent / "kernel"
+_RECORDS_AT_IMPORT = (_SOURCES / "records.py").read_bytes()
 
 
 class Kernel(NamedTuple):
@@ -47,8 +49,11 @@ def _load() -> Kernel:
 
 
 def _fingerprint() -> str:
+    if (_SOURCES / "records.py").read_bytes() != _RECORDS_AT_IMPORT:
+        # The code on disk would lay a run's memory out differently from the classes that this process holds.
+        raise LoopwrightError("Loopwright has changed on disk since it was imported. Restart Python.")
     digest = hashlib.sha256(repr((llvmlite.__version__, host())).encode())
-    for source in sorted((Path(__file__).parent / "kernel").glob("*.py")):
+    for source in sorted(_SOURCES.glob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:20]
 

@@ -171,13 +171,11 @@ def _check_spacings(flat: Flat, equations: Equations, memory: np.ndarray, settin
     mend = f"is too short to be told from 0 in a run that goes to {stop:g} s. Make it longer, or the run shorter."
     for name, spacing in (("every", settings.every), ("step", settings.step)):
         if spacing and spacing < finest:
-            raise DiagramError(
-                f"simulation, '{name}': {spacing:g} s {mend}", places_in(flat.diagram.simulation).get(name)
-            )
-    for clock in equations.clocks:
-        if clock.periodic and (period := memory[clock.numbers.start]) < max(
-            finest, 1e-13 * -memory[clock.numbers.start + 1]
-        ):
+            place = places_in(flat.diagram.simulation).get(name)
+            raise DiagramError(f"simulation, '{name}': {spacing:g} s {mend}", place)
+    for clock in (clock for clock in equations.clocks if clock.periodic):
+        period, offset = memory[clock.numbers.start : clock.numbers.start + 2].tolist()
+        if period < max(finest, 1e-13 * -offset):
             member = flat.parts[equations.graph.owner[clock.ticks]].member
             raise DiagramError(f"{member.title}: its period of {period:g} s {mend}", member.place)
 

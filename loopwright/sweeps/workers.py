@@ -138,7 +138,7 @@ def _cluster(bench: Bench, scheduler: Any) -> Iterator[Crew]:
     try:
         import distributed
     except ImportError:
-        raise DiagramError("a scheduler needs Dask: pip install distributed") from None
+        raise DiagramError("a scheduler needs Dask. Install it with `pip install distributed`.") from None
     from loopwright.sweeps.parcel import pack
 
     parcel = pack(bench.job)
