@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from findings import Finding, Target, duration, figure
-from timing import best, repeats
+from timing import best_in_turn, repeats
 
 OURS, C, SOLVE_IVP = "Loopwright", "C, -O2", "solve_ivp"
 PATHSIM, BDSIM, CONTROL = BLOCK_DIAGRAM_PEERS = ("PathSim", "bdsim", "python-control")
@@ -58,26 +58,34 @@ def against_c(name: str, times: Mapping[str, Times]) -> list[Target]:
 def compare(workload: Workload, quick: bool, peers: bool) -> Finding:
     """A quick comparison simulates a twentieth of the time, to which the targets do not apply."""
     stop = workload.stop / 20 if quick else workload.stop
-    reference, times, rows = workload.reference(stop), {}, []
+    reference, times, remarks = workload.reference(stop), {}, {}
     for name, entrant in workload.entrants.items():
         if name in BLOCK_DIAGRAM_PEERS and not peers:
             continue
         try:
-            times[name] = found = _time(entrant, stop, workload.stop / 50, 0.1 if quick else 1.0, name in (OURS, C))
+            times[name], remarks[name] = _time(entrant, stop, workload.stop / 50, 0.1 if quick else 1.0), entrant.remark
         except Unavailable as reason:
-            rows.append([name, "", "", "", "", str(reason)])
+            remarks[name] = str(reason)
         except ModuleNotFoundError as error:
-            rows.append([name, "", "", "", "", f"{error.name} is not installed"])
-        else:
-            whole = "" if name in (C, SOLVE_IVP) else duration(found.whole)
-            ratio, miss = figure(found.run / times[OURS].run), f"{abs(found.value - reference):.0e}"
-            rows.append([name, whole, duration(found.run), ratio, miss, entrant.remark])
+            remarks[name] = f"{error.name} is not installed"
+    rerunnable = {name: workload.entrants[name].set_up(stop) for name in times if name not in BLOCK_DIAGRAM_PEERS}
+    for name, run in best_in_turn(rerunnable, 0.1 if quick else 10.0).items():
+        times[name] = times[name]._replace(run=run)
+    rows = [[name, *_cells(name, times, reference), remark] for name, remark in remarks.items()]
     description = f"{workload.description} At {stop:,g} s the reference is {reference:.9g}."
     header = ["Simulator", "Set-up and run", "Run", "Run ÷ Loopwright's", "Error", "Remark"]
     return Finding(workload.title, description, header, rows, [] if quick else workload.targets(times))
 
 
-def _time(entrant: Entrant, stop: float, warm_up: float, seconds: float, is_compiled: bool) -> Times:
+def _cells(name: str, times: Mapping[str, Times], reference: float) -> list[str]:
+    if name not in times:
+        return [""] * 4
+    found = times[name]
+    whole = "" if name in (C, SOLVE_IVP) else duration(found.whole)
+    return [whole, duration(found.run), figure(found.run / times[OURS].run), f"{abs(found.value - reference):.0e}"]
+
+
+def _time(entrant: Entrant, stop: float, warm_up: float, seconds: float) -> Times:
     """The best of several tries, each with a new model, since some simulators keep their state."""
     entrant.set_up(warm_up)()  # Imports are not counted.
     wholes, runs = [], []
@@ -88,4 +96,4 @@ def _time(entrant: Entrant, stop: float, warm_up: float, seconds: float, is_comp
         value = run()
         runs.append(time.process_time() - ready)
         wholes.append(time.process_time() - began)
-    return Times(min(wholes), best(run, seconds) if is_compiled else min(runs), value)
+    return Times(min(wholes), min(runs), value)

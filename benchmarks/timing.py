@@ -5,7 +5,7 @@ from __future__ import annotations
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 HERE = Path(__file__).parent
@@ -29,6 +29,12 @@ def once(work: Callable[[], object], clock: Callable[[], float] = time.process_t
 
 def best(work: Callable[[], object], seconds: float = 1.0) -> float:
     return min(once(work) for _ in repeats(seconds))
+
+
+def best_in_turn(jobs: Mapping[str, Callable[[], object]], seconds: float) -> dict[str, float]:
+    """The best time of each job. They take turns, so that a machine whose speed drifts favours none."""
+    rounds = [{name: best(job, 0.05) for name, job in jobs.items()} for _ in repeats(seconds)]
+    return {name: min(each[name] for each in rounds) for name in jobs}
 
 
 def output(command: Sequence[str | Path]) -> str:
