@@ -120,7 +120,7 @@ class TimeSeries(_Curve):
         named = [at for at, (name, _) in enumerate(headings) if name.casefold() in ("t", "time")]
         at = named[0] if len(named) == 1 and not self.along else self._position(table)
         unit = headings[at][1] if headings else ""
-        return at, to_si(table.column(at), unit, "s") if unit not in ("", "s") else table.column(at)
+        return at, to_si(table.column(at), unit, "s") if unit not in ("", "-", "s") else table.column(at)
 
     def equations(self, model: Model) -> Any:
         times, rows = self._points(self.times, self.values, "'times' and 'values'")

@@ -128,6 +128,8 @@ class Equations:
     loops: list[Loop] = field(default_factory=list)
     torn: dict[int, int] = field(default_factory=dict)
     """The loop that each torn node belongs to."""
+    remembered: dict[int, int] = field(default_factory=dict)
+    """For a costly function of time or of held values, two slots: its last argument and its last result."""
     step_limits: list[int] = field(default_factory=list)
     smooth: list[int] = field(default_factory=list)
     impulses: list[Mistake] = field(default_factory=list)

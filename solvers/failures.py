@@ -50,7 +50,7 @@ def _collapsed(flat: Flat, space: Workspace) -> SimulationError:
         return at_block(flat, owner, run.t, f"{cause} Give it a threshold away from the noise, or a hold before it.")
     mend = "The solution may be running off to infinity or chattering. If it is just stiff, use method: rosenbrock."
     if equations.states:
-        state, value = equations.states[run.control.worst_state], space.memory[run.control.worst_state]
+        state, value = equations.states[worst := int(space.errors.argmax())], space.memory[worst]
         cause = f"the step has collapsed to {run.stepper.h:.2g} s, with '{state.name}' at {value:.4g}"
         return at_block(flat, equations.graph.owner[state.node], run.t, f"{cause}. {mend}")
     nodes = [channel.node for channel in equations.channels] + [mode.node for mode in equations.modes]

@@ -12,7 +12,7 @@ from loopwright.solvers.calculus import expand_slopes, find_impulses
 from loopwright.solvers.equations import Call, Channel, Clock, Equations, Noise, Rule, Update, Variable
 from loopwright.solvers.expressions import Graph
 from loopwright.solvers.loops import tear_loops
-from loopwright.solvers.operations import FRAGILE
+from loopwright.solvers.operations import FRAGILE, FUNCTIONS
 from loopwright.solvers.switching import make_modes, rank_rules
 
 
@@ -32,7 +32,16 @@ def link(flat: Flat) -> Equations:
     make_modes(equations)
     rank_rules(equations)
     tear_loops(equations)
+    _remember_functions(equations)
     return equations
+
+
+def _remember_functions(equations: Equations) -> None:
+    """A step's last two stages and its row are at one time, so a source's sine need not be worked out thrice."""
+    graph = equations.graph
+    if costly := graph.nodes(set(FUNCTIONS.split()) - {"sqrt", "pow", "atan2"}):
+        moving = graph.downstream(graph.nodes(["state", "unknown"]), graph.carried)
+        equations.remembered = {node: graph.reserve(2) for node in costly if node not in moving}
 
 
 class _Copier:

@@ -175,7 +175,19 @@ class _Writer:
                     self._store(value, "%v", call.arguments.start + at)
                 self._hook(1, 2 * call.node + (op == "sense"))
                 return "0.0"
+        if node in self.equations.remembered:
+            return self._remembered(op, args[0], self.equations.remembered[node])
         return self._emit(f"call double @{_INTRINSICS.get(op, op)}({', '.join(f'double {arg}' for arg in args)})")
+
+    def _remembered(self, function: str, argument: str, slot: int) -> str:
+        """Call a function only if its argument is not the one that it last had."""
+        same = self._emit(f"fcmp oeq double {argument}, {self._load('%v', slot)}")
+        label = f"b{len(self.lines)}"
+        self.lines += [f"br i1 {same}, label %{label}.done, label %{label}.new", f"{label}.new:"]
+        self._store(argument, "%v", slot)
+        self._store(self._emit(f"call double @{function}(double {argument})"), "%v", slot + 1)
+        self.lines += [f"br label %{label}.done", f"{label}.done:"]
+        return self._load("%v", slot + 1)
 
     def _hook(self, field: int, argument: int) -> None:
         """Call one of the two functions whose addresses are the first fields of the run."""

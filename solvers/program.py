@@ -86,6 +86,7 @@ class Program:
             each for each in (*equations.states, *equations.memories, *equations.guesses) if each.node in slots
         ]
         self.variable_slots = integers([slots[each.node] for each in variables])
+        self._remembered_slots = integers(list(equations.remembered.values()))
         self.initial_slots = integers([each.initial for each in variables])
 
     def jacobian(self) -> Jacobian:
@@ -106,6 +107,7 @@ class Program:
         memory = np.zeros(self.equations.graph.size)
         numbers = [number for part in flat.parts.values() for number in part.tape.numbers]
         memory[len(self.equations.states) : len(self.equations.states) + len(numbers)] = numbers
+        memory[self._remembered_slots] = np.nan  # No argument equals it, so the first call computes.
         memory[self.variable_slots] = memory[self.initial_slots]
         return memory
 

@@ -32,7 +32,7 @@ class Workspace:
         self.run = run = records.Run(start=settings.start, t=settings.start, stop=stop, size=len(memory))
         run.n = len(program.equations.states)
         self.point(run, v=memory)
-        self.fault_memory = np.empty_like(memory)
+        self.fault_memory, self.errors = np.empty_like(memory), np.zeros(run.n)
         self.point(run.fault, memory=self.fault_memory)
         self._routines()
         self._stepper(settings)
@@ -100,7 +100,7 @@ class Workspace:
             dense_weights=_row(method.dense),
         )
         self.point(stepper, k=_blank_rows(8, self.program.code.room["rates"]), dense=_blank_rows(4, n))
-        self.point(stepper, trial=n, new=n, error=n, zeros=n)
+        self.point(stepper, trial=n, new=n, error=self.errors, zeros=n)
 
     def _control(self, settings: Settings) -> None:
         run, control, span = self.run, self.run.control, self.run.stop - self.run.start

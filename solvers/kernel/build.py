@@ -36,6 +36,10 @@ define void @{name}({arguments}) {{
 """
 
 
+_INLINING = {"combine": "alwaysinline", "evaluate": "alwaysinline", "rates": "alwaysinline", "read_delays": "noinline"}
+"""What each stage goes through, by the names that Numba mangles."""
+
+
 def build() -> bytes:
     machine, module = target_machine(3), llvm.parse_assembly("")
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
@@ -47,6 +51,10 @@ def build() -> bytes:
     for value in [*module.functions, *module.global_variables]:
         if value.name not in _ENTRIES and not value.is_declaration:
             value.linkage = "internal"
+    for function in module.functions:
+        for name, attribute in _INLINING.items():
+            if f"{len(name)}{name}" in function.name and not function.is_declaration:
+                function.add_function_attribute(attribute)
     tuning = llvm.create_pipeline_tuning_options(speed_level=3)
     tuning.slp_vectorization, tuning.loop_unrolling, tuning.loop_interleaving = True, False, False
     passes = llvm.create_pass_builder(machine, tuning)

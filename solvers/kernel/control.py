@@ -44,16 +44,14 @@ def plan_step(run: Run, target: float) -> None:
 
 @native
 def error_norm(run: Run) -> float:
-    """The largest error of any state, in tolerances; infinite if anything is not finite."""
+    """The largest error of any state, in tolerances, as each is then kept; infinite if anything is not finite."""
     stepper, control, x = run.stepper, run.control, run.v
     error, new, last = stepper.error, stepper.new, stepper.k[stepper.used - 1]
-    atol, rtol, worst, check, which = control.atol, control.rtol, 0.0, 0.0, 0
+    atol, rtol, worst, check = control.atol, control.rtol, 0.0, 0.0
     for i in range(run.n):
-        ratio = abs(error[i]) / (atol + rtol * max(abs(x[i]), abs(new[i])))
         check += (error[i] + new[i] + last[i]) * 0.0
-        if ratio > worst:
-            worst, which = ratio, i
-    control.worst_state = which
+        error[i] = ratio = abs(error[i]) / (atol + rtol * max(abs(x[i]), abs(new[i])))
+        worst = max(worst, ratio)
     return min(worst, 1e300) if check == 0 else math.inf
 
 

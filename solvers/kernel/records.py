@@ -118,7 +118,6 @@ class Control(ctypes.Structure):
     rejected: int
     fixed: int
     grid: Grid
-    worst_state: int
     checkpoint: float  # time at which the last batch of steps began
     rejected_by_then: int
 
