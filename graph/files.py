@@ -14,6 +14,9 @@ from loopwright.blocks.errors import DiagramError, listed
 
 PathLike = str | os.PathLike[str]
 
+PLOT_FORMATS = (".png", ".svg", ".pdf")
+"""Kept here so that a command can check a plot's path without importing Matplotlib."""
+
 
 def check_writable(path: PathLike, suffixes: Collection[str] = ()) -> Path:
     """Refuse, before any work is done, a path that cannot be written or has none of the `suffixes`."""

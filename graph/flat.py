@@ -99,9 +99,9 @@ class Flat:
         member = self.parts[path].member
         if member.inside:
             return str(output_details(member.inside.diagram.outputs[port]).get("unit", ""))
-        declared = getattr(member.block, "units", None)
-        if isinstance(declared, Mapping):
-            return str(declared.get(port, ""))
+        units = getattr(member.block, "units", None)
+        if isinstance(units, Mapping):
+            return str(units.get(port, ""))
         return str(getattr(member.written, "details", {}).get("unit", ""))
 
     def parameter(self, name: str) -> tuple[Any, str | None]:

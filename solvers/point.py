@@ -41,9 +41,6 @@ class Point:
                 values[node] = found if op == "search" else points[int(min(max(operand, 0), data.size - 1))]
         return values
 
-    def signal(self, name: str) -> np.ndarray:
-        return np.array([self.values[node] for node in self.equations.nodes(self.flat.tap(name))])
-
     def partials(self, node: int) -> list[tuple[int, float]]:
         """A node's derivative by each operand that it follows smoothly here, with the modes held.
 

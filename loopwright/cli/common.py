@@ -73,10 +73,10 @@ def as_written(text: str) -> Any:
 
 def check_plot(path: Path | None) -> None:
     """Refuse a plot that could not be saved, before the work is done."""
-    from loopwright.graph.files import check_writable
+    from loopwright.graph.files import PLOT_FORMATS, check_writable
 
     if path is not None:
-        check_writable(path, (".png", ".svg", ".pdf"))
+        check_writable(path, PLOT_FORMATS)
 
 
 def print_json(data: Any) -> None:

@@ -10,18 +10,16 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from loopwright.graph.drawing.fonts import lend_fonts, without_glyph_warnings
-from loopwright.graph.files import PathLike, check_writable, replacing
+from loopwright.graph.files import PLOT_FORMATS, PathLike, check_writable, replacing
 from loopwright.plots.canvas import STYLE, Canvas, paint
 
 __all__ = ["plot"]
-
-FORMATS = (".png", ".svg", ".pdf")
 
 
 def plot(result: object, path: PathLike | None = None, *, figure: Figure | None = None, **options: Any) -> Figure:
     """Draw any result, on `figure` if one is given (such as `pyplot.figure()`), and save it if `path` is."""
     if path is not None:
-        check_writable(path, FORMATS)
+        check_writable(path, PLOT_FORMATS)
     for module in pkgutil.iter_modules(__path__):
         importlib.import_module(f"{__name__}.{module.name}")
     with matplotlib.rc_context(STYLE), without_glyph_warnings():
