@@ -5,22 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
-import scipy
 
+from loopwright.analysis import variance, variance_delayed
 from loopwright.analysis.arguments import number
-from loopwright.analysis.flow import accumulated, gramian, transition
-from loopwright.analysis.sampling import Frame, Step, frame_of
-from loopwright.analysis.spectrum import eigenvalues
-from loopwright.analysis.system import Floats, System, balancing
+from loopwright.analysis.frames import framed
+from loopwright.analysis.sampling import frame_of
+from loopwright.analysis.spread import spread_of
+from loopwright.analysis.system import Floats, System
 from loopwright.analysis.text import Printed, report, strict, table
-from loopwright.blocks.errors import AnalysisError, DiagramError, listed, suggest
+from loopwright.blocks.errors import DiagramError, listed, suggest
 
 _POINTS_IN_TIME = 400
-_MOST_DOUBT = 0.03
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,120 +99,16 @@ def _times(system: System, stop: float) -> Floats:
 
 def _variances(system: System, times: Floats | None) -> tuple[Floats, tuple[str, ...]]:
     """Each output's variance from one source, steady or at `times`, with notes."""
-
-    def of(frame: Frame) -> Floats:
-        return _Spread(frame).steady() if times is None else _Spread(frame).over(times)
-
-    frame = frame_of(system)
-    if frame.exact:
-        return of(frame), frame.system.notes
-    # Beyond their reach, approximants of odd and even order have opposite signs, so most of their error cancels.
-    one, other = of(frame), of(frame_of(system, extra_order=1))
-    mean = (one + other) / 2
-    with np.errstate(invalid="ignore"):
-        last, middle = (each.reshape(len(each), -1)[:, -1] for each in (one, mean))
-        doubt = float(np.nan_to_num(np.abs(last / middle - 1) / 2).max())
-    if doubt > _MOST_DOUBT:
-        raise AnalysisError(
-            f"the noise of '{system.inputs[0].name}' passes a delay of very many draws unfiltered, so its rms cannot "
-            "be found to two digits. Draw it less often, put a lag into that path, or measure a simulated run."
+    spread = spread_of(frame_of(*framed(system)))
+    model = spread.model
+    method = variance_delayed if model.delays.any() else variance
+    if times is None:
+        return method.steady(spread), model.notes
+    assert model.period is not None
+    frames = np.floor(times / model.period + 1e-9).astype(int)
+    with np.errstate(over="ignore", invalid="ignore"):
+        each = zip(
+            method.covariances(model, frames.tolist()), spread.readings(times - frames * model.period), strict=True
         )
-    return mean, (*frame.system.notes, f"Two orders of approximant agree on each rms to {max(doubt, 1e-12):.0e} of it.")
-
-
-class _Spread:
-    """Over one frame, the covariance P of the variables at its start becomes `step` P `step`ᵀ + `added`.
-
-    The mean square of output k over that frame is the sum of `weights[k]` times P, plus `fresh[k]`.
-    """
-
-    def __init__(self, frame: Frame) -> None:
-        self.frame, size = frame, frame.system.size
-        self.weights, self.fresh = np.zeros((len(frame.system.outputs), size, size)), np.zeros(len(frame.system.C))
-        energy = cache(lambda duration: _output_energy(frame, duration) / frame.period)
-        for step, whole, added in _after_each_jump(frame):
-            self.weights += whole.T @ energy(step.duration) @ whole
-            self.fresh += np.sum(energy(step.duration) * added, axis=(1, 2))
-        self.step, self.added = step.flow @ whole, step.flow @ added @ step.flow.T
-
-    def mean_square(self, covariance: Floats) -> Floats:
-        return np.maximum(np.sum(self.weights * covariance, axis=(1, 2)) + self.fresh, 0.0)
-
-    def steady(self) -> Floats:
-        lasting = self._lasting_modes()
-        decaying = np.eye(len(lasting)) - lasting
-        settled = accumulated(decaying @ self.step @ decaying, decaying @ self.added @ decaying.T, 2**60)[1]
-        steady = self.mean_square(settled)
-        # Lasting modes matter only if noise reaches them and an output sees them, by more than rounding.
-        count = 2 * round(np.trace(lasting))
-        drift = accumulated(lasting @ self.step, lasting @ self.added @ lasting.T, count)[1]
-        rounding = np.sum(np.abs(self.weights) * (np.abs(drift) + np.abs(self.added) + np.abs(settled)), axis=(1, 2))
-        return np.where(np.sum(self.weights * drift, axis=(1, 2)) > 1e-12 * rounding, np.inf, steady)
-
-    def over(self, times: Floats) -> Floats:
-        """The variance at each time, after its ticks, indexed [output, time]."""
-        frames = np.floor(times / self.frame.period + 1e-9).astype(int)
-        leap = cache(lambda count: accumulated(self.step, self.added, count))
-        covariance, done, columns = np.zeros_like(self.added), 0, []
-        with np.errstate(over="ignore", invalid="ignore"):
-            readings = self._readings(times - frames * self.frame.period)
-            for count, (rows, fresh) in zip(frames.tolist(), readings, strict=True):
-                if count > done:
-                    step, added = leap(count - done)
-                    covariance, done = step @ covariance @ step.T + added, count
-                columns.append(np.sum(rows @ covariance * rows, axis=1) + fresh)
-        return np.nan_to_num(np.column_stack(columns), nan=np.inf, posinf=np.inf).clip(0)
-
-    def _readings(self, phases: Floats) -> list[tuple[Floats, Floats]]:
-        """At each time within the frame, the outputs by the variables at its start, and their variance from since."""
-        frame, found = self.frame, {}
-        within = np.searchsorted([step.time for step in frame.steps], phases + 2e-9 * frame.period, "right") - 1
-        outputs_after = cache(lambda time: frame.system.C @ transition(frame.slope, time * frame.period))
-        for index, (step, whole, added) in enumerate(_after_each_jump(frame)):
-            for k in np.flatnonzero(within == index).tolist():
-                rows = outputs_after(round(max(phases[k] - step.time, 0.0) / frame.period, 11))
-                found[k] = rows @ whole, np.sum(rows @ added * rows, axis=1)
-        return [found[k] for k in range(len(phases))]
-
-    def _lasting_modes(self) -> Floats:
-        """The projector onto the modes that do not decay, along those that do."""
-        poles = eigenvalues(self.frame.as_discrete(self.step))
-        lasting = np.count_nonzero(poles.real >= 0)
-        if not lasting:
-            return np.zeros_like(self.step)
-        edge = (1 + math.exp(poles.real[poles.real < 0].max(initial=-np.inf) * self.frame.period)) / 2
-        scale = balancing(self.step - np.eye(len(self.step)))
-        form, basis, count = scipy.linalg.schur(
-            self.step * scale / scale[:, None], sort=lambda re, im: math.hypot(re, im) > edge
-        )
-        projector = np.eye(count, len(form))
-        if count < len(form):
-            projector[:, count:] = scipy.linalg.solve_sylvester(
-                form[:count, :count], -form[count:, count:], form[:count, count:]
-            )
-        return basis[:, :count] @ projector @ basis.T * scale[:, None] / scale
-
-
-def _after_each_jump(frame: Frame) -> Iterator[tuple[Step, Floats, Floats]]:
-    """Each step, the variables after its jump by those at the frame's start, and the covariance added since then."""
-    size = frame.system.size
-    whole, added = np.eye(size), np.zeros((size, size))
-    for step in frame.steps:
-        jump, drive = step.jump[:, :size], step.jump[:, size:]
-        whole, added = jump @ whole, jump @ added @ jump.T + drive @ drive.T
-        yield step, whole, added
-        whole, added = step.flow @ whole, step.flow @ added @ step.flow.T
-
-
-def _output_energy(frame: Frame, duration: float) -> Floats:
-    """For each output y, the W for which the integral of y² over `duration` is xᵀ W x, from x at its start."""
-    C = frame.system.C
-    moving = np.flatnonzero(frame.slope.any(axis=0) | frame.slope.any(axis=1) | C.any(axis=0))
-    energy = np.zeros((len(C), *frame.slope.shape))
-    if not len(moving):
-        return energy
-    scale = balancing(frame.slope[np.ix_(moving, moving)])
-    slope = frame.slope[np.ix_(moving, moving)] * scale / scale[:, None]
-    for k, row in enumerate(C[:, moving] * scale):
-        energy[k][np.ix_(moving, moving)] = gramian(slope, np.outer(row, row), duration) / np.outer(scale, scale)
-    return energy
+        columns = [np.sum(rows @ covariance * rows, axis=1) + fresh for covariance, (rows, fresh) in each]
+    return np.nan_to_num(np.column_stack(columns), nan=np.inf, posinf=np.inf).clip(0), model.notes

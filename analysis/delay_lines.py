@@ -2,35 +2,25 @@
 
 A delayed held signal is a held signal on later ticks. A delayed continuous state obeys the state's own equation with
 every input delayed, so it is a copy of that state. Only a delay inside a continuous loop has no such finite form, as
-each copy calls for an older one. That chain is ended by a Padé approximant, whose error every copy on the way damps.
+each copy calls for an older one.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from loopwright.analysis import pade
-from loopwright.analysis.delay_roots import active_radius, instant_gain
 from loopwright.analysis.system import Kind, System, Ticks, Variable, loop_labels
-from loopwright.blocks.errors import listed
 from loopwright.solvers.time_base import meant
 
 Row = dict[int, float]
 
-_MOST_QUEUED = 1200
-_MOST_ORDER = 150
-_MOST_PASSES = 16
-_MOST_RESTARTS = 300  # In one frame.
-_MOST_FOR_PASSES = 300  # Variables that may be spent on following delays round their loop.
-_DAMPING_BY_PASSES = 1e-8  # What the passes are to leave of an approximant's error.
+MOST_QUEUED = 1200
 
 
 class Queued(NamedTuple):
@@ -39,77 +29,24 @@ class Queued(NamedTuple):
     system: System
     resets: dict[int, int]
     restarts: Ticks | None = None
-    exact: bool = True
 
 
-def queued(system: System, frame: Ticks, extra_order: int = 0) -> Queued:
-    """Replace every delay of a system whose inputs are read only at ticks. Any approximant gets the `extra_order`."""
+def queued(system: System, frame: Ticks) -> Queued | None:
+    """Replace every delay of a system whose inputs are read only at ticks, if queues of a workable length can."""
     if not system.of_kind(Kind.DELAYED).any():
         return Queued(system, {})
     try:
-        if len(looped := _in_continuous_loops(system)):
-            return _following_loops(system, frame, looped, extra_order)
-        return _Rewriting(system, frame, {}, Fraction(0), _MOST_QUEUED).result()
+        return None if has_delay_in_a_continuous_loop(system) else _Rewriting(system, frame).result()
     except _TooLarge:
-        orders = _orders(system, np.flatnonzero(system.of_kind(Kind.DELAYED)), 2 * _nyquist(system), extra_order)
-        note = f"The delay of {_names(system, orders)} spans over {_MOST_QUEUED} samples, so it is replaced by"
-        return Queued(pade.approximated(system, orders).noting(f"{note} {_described(system, orders)}"), {}, exact=False)
+        return None
 
 
-def _following_loops(system: System, frame: Ticks, looped: np.ndarray, extra_order: int) -> Queued:
-    """Follow the delays round their loops until the approximants' error has died away, or there is no more room."""
-    continuous = system.part(np.flatnonzero(system.of_kind(Kind.STATE, Kind.DELAYED)))
-    radius = active_radius(continuous)
-    resonance = np.linalg.eigvals(system.part(np.flatnonzero(system.of_kind(Kind.STATE))).A).imag.max(initial=0)
-    band = max(min(2 * _nyquist(system), 30 * radius), 8 * radius, 1.5 * resonance)
-    orders = _orders(system, looped, band, extra_order)
-    # The gain round the delays is a half at two thirds of the radius, and from there falls at least as 1/frequency.
-    gain = max(radius / 3 / _reach(system, orders), instant_gain(continuous))
-    round_trip = sum({meant(delay) for delay in system.delays[looped]}, Fraction(0))
-    passes, rewriting = 0, _Rewriting(system, frame, orders, Fraction(0), _MOST_QUEUED)
-    # Copies that run on for longer than the loop takes to act would have modes of their own.
-    count = math.ceil(frame.period * radius / 2)
-    restarts = Ticks(frame.period / count).shifted(frame.offset)
-    with suppress(_TooLarge):
-        while passes < _MOST_PASSES and gain**passes > _DAMPING_BY_PASSES and count <= _MOST_RESTARTS:
-            rewriting = _Rewriting(system, restarts, orders, (passes + 1) * round_trip, _MOST_FOR_PASSES)
-            passes += 1
-    exactly = f"is followed exactly for {passes} pass{'es' * (passes > 1)} round it, and then " * bool(passes)
-    note = (
-        f"The delay of {_names(system, orders)} is in a continuous loop, which has no finite sampled model. "
-        f"It {exactly or 'is '}replaced by {_described(system, orders)}"
-    )
-    done = rewriting.result()
-    return done._replace(system=done.system.noting(note), exact=False)
-
-
-def _in_continuous_loops(system: System) -> np.ndarray:
+def has_delay_in_a_continuous_loop(system: System) -> bool:
+    """Whether a delayed signal comes back to its own delay by way of no sampler."""
     continuous = system.of_kind(Kind.STATE, Kind.DELAYED)
     links = system.A * np.outer(continuous, continuous)
     labels = loop_labels(links)
-    looped = np.array([links[i, labels == label].any() for i, label in enumerate(labels)])
-    return np.flatnonzero(looped & system.of_kind(Kind.DELAYED))
-
-
-def _nyquist(system: System) -> float:
-    return math.pi / min(float(each.ticks.period) for each in system.variables if each.ticks)
-
-
-def _orders(system: System, delayed: np.ndarray, band: float, extra: int) -> dict[int, int]:
-    return {int(i): pade.order_for(band * system.variables[i].delay + 2, _MOST_ORDER) + extra for i in delayed}
-
-
-def _reach(system: System, orders: dict[int, int]) -> float:
-    return min(pade.reach(order) / system.delays[index] for index, order in orders.items())
-
-
-def _described(system: System, orders: dict[int, int]) -> str:
-    order, reach = max(orders.values()), _reach(system, orders)
-    return f"a Padé approximant of order {order}, which is right to ten digits up to {reach:.3g} rad/s."
-
-
-def _names(system: System, indices: Iterable[int]) -> str:
-    return listed(dict.fromkeys(system.variables[i].name for i in indices))
+    return any(links[i, labels == labels[i]].any() for i in np.flatnonzero(system.of_kind(Kind.DELAYED)))
 
 
 class _TooLarge(Exception):
@@ -117,19 +54,15 @@ class _TooLarge(Exception):
 
 
 class _Rewriting:
-    """Builds the variables of the new system on demand, starting from what the ticks and the outputs read.
+    """Builds the variables of the new system on demand, starting from what the ticks and the outputs read."""
 
-    Past the `horizon`, a delay that has one of the `orders` is approximated. At `most` variables may be added.
-    """
-
-    def __init__(self, system: System, restarts: Ticks, orders: dict[int, int], horizon: Fraction, most: int) -> None:
-        self.old, self.restarts, self.orders, self.horizon = system, restarts, orders, horizon
-        self.room = system.size + most
+    def __init__(self, system: System, restarts: Ticks) -> None:
+        self.old, self.restarts = system, restarts
+        self.room = system.size + MOST_QUEUED
         self.variables: list[Variable] = []
         self.rows: list[Row] = []
         self.copies: dict[int, dict[Fraction, int]] = defaultdict(dict)
         self.samples: dict[tuple[int, Ticks], int] = {}
-        self.approximated: dict[int, int] = {}
         for index, variable in enumerate(system.variables):
             if variable.ticks:
                 self.copy(index, Fraction(0))
@@ -144,7 +77,7 @@ class _Rewriting:
         system = replace(self.old, variables=tuple(self.variables), matrix=matrix)
         place = np.cumsum(~system.of_kind(Kind.ALGEBRAIC, Kind.DELAYED)) - 1
         resets = {int(place[state]): int(place[source]) for state, source in self.resets.items()}
-        return Queued(pade.approximated(system, self.approximated), resets, self.restarts if resets else None)
+        return Queued(system.resolved(), resets, self.restarts if resets else None)
 
     def add(self, variable: Variable, row: Row) -> int:
         if len(self.rows) >= self.room:
@@ -159,7 +92,7 @@ class _Rewriting:
         for column in np.flatnonzero(self.old.matrix[index]).tolist():
             if column >= self.old.size:
                 source = column - self.old.matrix.shape[1]
-            elif ticks and self.old.variables[column].kind is Kind.DELAYED and column not in self.orders:
+            elif ticks and self.old.variables[column].kind is Kind.DELAYED:
                 source = self.sample(column, ticks)
             else:
                 source = self.copy(column, lag)
@@ -183,10 +116,7 @@ class _Rewriting:
         old = self.old.variables[index]
         name = f"{old.name}(t-{float(lag):g})" if lag else old.name
         new = self.copies[index][lag] = self.add(old._replace(name=name), {})
-        if index in self.orders and lag + meant(old.delay) > self.horizon:
-            self.approximated[new] = self.orders[index]
-            self.rows[new] = self.row(index, lag)
-        elif old.kind is Kind.DELAYED:
+        if old.kind is Kind.DELAYED:
             self.variables[new] = Variable(name, Kind.ALGEBRAIC)
             self.rows[new] = self.row(index, lag + meant(old.delay))
         elif old.ticks and lag:

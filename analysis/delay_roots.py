@@ -1,4 +1,4 @@
-"""The rightmost roots of a continuous loop with delays.
+"""The rightmost roots of a loop with delays, continuous or discrete.
 
 Roots in the right half-plane lie where the gain from delay to delay is at least 1, which bounds their size.
 Approximants that are exact within that bound place them all; Newton's method on the true equation has the last word.
@@ -14,11 +14,15 @@ import numpy as np
 
 from loopwright.analysis import pade
 from loopwright.analysis.evaluation import diagonal, evaluate, solve_each
-from loopwright.analysis.spectrum import eigenvalues
+from loopwright.analysis.spectrum import eigenvalues, to_s_plane
 from loopwright.analysis.system import Complexes, Floats, Kind, Port, System
 
 _MOST_STATES = 400  # For all the approximants of one loop together.
+_FEW_STATES = 12  # What the approximant of any one delay may have, however many there are.
 _NEWTON_STEPS = 12
+# A sampled model keeps what its delays hold to rounding. A root that decays by more than exp(-4) within one would
+# magnify that rounding on every pass round it.
+_DEEPEST = 4.0
 
 
 class DelayedRoots(NamedTuple):
@@ -29,29 +33,29 @@ class DelayedRoots(NamedTuple):
 def rightmost_roots(loop: System, count: int | None = None) -> DelayedRoots:
     """Every root that does not decay, and the next ones leftward up to `count` (by default, six more than states)."""
     count = int(loop.of_kind(Kind.STATE).sum()) + 6 if count is None else count
+    radius, peaks = _activity(loop)
     delayed = np.flatnonzero(loop.of_kind(Kind.DELAYED))
-    radius = active_radius(loop)
-    most = max(_MOST_STATES // len(delayed), 12)
+    most = max(_MOST_STATES // len(delayed), _FEW_STATES)
     # Beyond the bound, a few turns of phase more bring in the first roots of the infinite chains.
     phases = {int(i): radius * loop.delays[i] for i in delayed}
     orders = {i: pade.order_for(phase + min(2.0 * count, 16, 1e3 * phase + 0.1), most) for i, phase in phases.items()}
-    trusted = min(pade.reach(order) / loop.delays[i] for i, order in orders.items())
+    trusted = pade.trusted(loop, orders)
     seeds = eigenvalues(pade.approximated(loop, orders))
-    seeds = seeds[seeds.imag >= 0]
+    seeds = seeds[(seeds.imag >= 0) & np.isfinite(seeds)]
     seeds = seeds[np.lexsort((-seeds.real, (np.abs(seeds) > trusted) & (seeds.real < 0)))]
     seeds = seeds[: count + 4 + np.count_nonzero(seeds.real >= 0)]
-    if radius > trusted:
-        # Out of the approximants' reach, the roots that may grow lie beside the resonances between the delays.
-        modes = np.linalg.eigvals(loop.part(np.flatnonzero(loop.of_kind(Kind.STATE))).A)
-        beside = 1j * modes.imag[modes.imag > trusted][:, None] + 1j * np.arange(-4, 5) / loop.delays.max()
-        seeds = np.append(seeds, beside)
+    if radius > trusted or loop.period is not None:
+        # Out of the approximants' reach, the rightmost roots lie beside the peaks of the gain between the delays.
+        seeds = np.append(seeds, peaks[peaks.imag > trusted][:, None] + 1j * np.arange(-4, 5) / loop.delays.max())
     roots = _polished(loop.balanced(), seeds, trusted)
-    roots = np.concatenate([roots, roots[roots.imag > 0].conj()])
+    roots = np.concatenate([roots, roots[(roots.imag > 0) & (roots.imag < (1 - 1e-13) * _nyquist(loop))].conj()])
     roots = roots[np.argsort(-roots.real, kind="stable")]
+    if loop.period is not None and len(roots):
+        roots = roots[roots.real >= min(-_DEEPEST / loop.delays.max(), roots[0].real)]
     if len(roots) > count:
         roots = roots[roots.real >= min(roots[count - 1].real, 0.0)]
     notes = []
-    if (gain := instant_gain(loop)) >= 1:
+    if loop.period is None and (gain := _instant_gain(loop)) >= 1:
         notes.append(
             f"A signal goes round a delay with a gain of {gain:.4g} at infinite frequency, so roots without end "
             f"{'lie to the right of' if gain > 1 else 'approach'} the imaginary axis. Add a lag to that path."
@@ -62,29 +66,54 @@ def rightmost_roots(loop: System, count: int | None = None) -> DelayedRoots:
     return DelayedRoots(roots, tuple(notes))
 
 
-def active_radius(loop: System) -> float:
-    """The |s| in the right half-plane beyond which every signal that goes round the delays comes back weaker."""
+def _activity(loop: System) -> tuple[float, Complexes]:
+    """The |s| in the right half-plane beyond which every signal that goes round the delays comes back weaker, and
+    where to seek a root at each frequency at which one comes back strongest."""
+    if loop.period is not None and max(pade.periods_of(loop).values()) <= _FEW_STATES:
+        return math.inf, np.zeros(0)  # There is no need to know: queues are exact everywhere.
     states, delayed = np.flatnonzero(loop.of_kind(Kind.STATE)), np.flatnonzero(loop.of_kind(Kind.DELAYED))
     order = np.concatenate([states, delayed])
     ports = tuple(Port(str(i)) for i in delayed)
-    between = System(tuple(loop.variables[i] for i in states), ports, ports, loop.A[np.ix_(order, order)])
-    modes = np.linalg.eigvals(between.balanced().A)
+    between = replace(loop.part(states), inputs=ports, outputs=ports, matrix=loop.A[np.ix_(order, order)])
+    modes: Complexes = np.linalg.eigvals(between.balanced().A)
     slowest = 0.01 / loop.delays.max()
-    fastest = 1e3 * max(np.abs(loop.balanced().A).sum(axis=1).max(), np.abs(modes).max(initial=0), 100 * slowest)
+    if loop.period is None:
+        fastest = 1e3 * max(np.abs(loop.balanced().A).sum(axis=1).max(), np.abs(modes).max(initial=0), 100 * slowest)
+    else:
+        modes, fastest = to_s_plane(modes, loop.period), _nyquist(loop)
     sizes = np.geomspace(slowest, fastest, int(6 * math.log10(fastest / slowest)))
-    points = np.concatenate([1j * sizes, sizes, 1j * modes.imag[modes.imag > 0]])
-    gains = np.nan_to_num(np.abs(evaluate(between, points).value), nan=1e100, posinf=1e100)
-    instant = instant_gain(loop)
+    resonances = modes.imag[modes.imag > 0]
+    frequencies = np.union1d(sizes, np.linspace(slowest, fastest, 32 if loop.period else 0))
+    points = np.concatenate([1j * frequencies, sizes, 1j * resonances])
+    gains = _gains(loop, points, np.nan_to_num(evaluate(between, points).value, nan=1e100, posinf=1e100, neginf=1e100))
+    along = gains[: len(frequencies)]
+    instant = _instant_gain(loop) if loop.period is None else min(along[-1], 0.998)
     level = min(0.5 + instant / 2, 0.999) if instant < 1 else 1.2 * instant
-    active = np.concatenate([points[_spectral_radius(gains) > level], modes[modes.real > 0], [slowest]])
-    return 1.5 * float(np.abs(active).max())
+    active = np.concatenate([points[gains > level], modes[modes.real > 0], [slowest]])
+    summits = (along > min(level, along.max() / 2)) & (np.diff(along, prepend=0) > 0) & (np.diff(along, append=0) <= 0)
+    peaks = np.log(along[summits].clip(max=1)) / loop.delays.max() + 1j * frequencies[summits]
+    return 1.5 * float(np.abs(active).max()), np.append(1j * resonances, peaks if loop.period else [])
 
 
-def _spectral_radius(matrices: Floats) -> Floats:
+def _gains(loop: System, points: Complexes, between: Complexes) -> Floats:
+    """At each point, the largest gain round the delays, whatever their phases."""
+    if loop.period is None:
+        return _spectral_radius(np.abs(between))
+    # The many channels of one delay turn together, so magnitudes would overstate the gain. Try a few phases instead.
+    delays = loop.delays[loop.delays > 0]
+    turns = (np.exp(-1j * np.outer(points.imag + shift / delays.max(), delays)) for shift in (0.0, 4.3, 13.7))
+    return np.max([_spectral_radius(turn[:, :, None] * between) for turn in turns], axis=0)
+
+
+def _nyquist(loop: System) -> float:
+    return math.pi / loop.period if loop.period else math.inf
+
+
+def _spectral_radius(matrices: Complexes) -> Floats:
     return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
 
 
-def instant_gain(loop: System) -> float:
+def _instant_gain(loop: System) -> float:
     """The largest gain round the delays at infinite frequency, over all the phases that unlike delays can have."""
     delayed = loop.of_kind(Kind.DELAYED)
     _, group = np.unique(loop.delays[delayed], return_inverse=True)
@@ -104,14 +133,20 @@ def _polished(loop: System, seeds: Complexes, trusted: float) -> Complexes:
     settled[far_left] &= _is_sharp(loop, found[far_left])
     roots: list[complex] = []
     for index in np.argsort(np.abs(seeds) > trusted, kind="stable"):
-        seed, root = seeds[index], complex(found[index].real, abs(found[index].imag))
+        seed, root = seeds[index], complex(found[index].real, _folded(found[index].imag, _nyquist(loop)))
         root = complex(*(part if abs(part) > 1e-13 * abs(root) else 0.0 for part in (root.real, root.imag)))
         if abs(seed) <= trusted and not far_left[index]:
             improved = settled[index] and seed.real != 0 and abs(root - seed) < 1e-3 * abs(seed)
             roots.append(root if improved and bool(root.imag) == bool(seed.imag) else seed)
-        elif settled[index] and all(abs(root - other) > 1e-7 * abs(root) + 1e-9 * trusted for other in roots):
+        elif settled[index] and all(
+            abs(root - other) > 1e-7 * abs(root) + 1e-9 * min(trusted, _nyquist(loop)) for other in roots
+        ):
             roots.append(root)
     return np.array(roots, dtype=complex)
+
+
+def _folded(frequency: float, nyquist: float) -> float:
+    return abs(math.remainder(frequency, 2 * nyquist)) if math.isfinite(frequency) else frequency
 
 
 def _is_sharp(loop: System, roots: Complexes) -> np.ndarray:
@@ -131,7 +166,8 @@ def _newton(loop: System, seeds: Complexes) -> tuple[Complexes, np.ndarray]:
             if not len(moving):
                 break
             shifts = diagonal(loop, roots[moving])
-            slopes = np.where(delayed, shifts * loop.delays, 1.0)[:, :, None] * identity
+            slopes = np.where(delayed, shifts * loop.delays, shifts * loop.period if loop.period else 1.0)
+            slopes = slopes[:, :, None] * identity
             growth = np.trace(solve_each(shifts[:, :, None] * identity - loop.A, slopes), axis1=1, axis2=2)
             # Written with exp(+s·delay) the determinant has a factor with no roots, which this takes out again.
             step = np.nan_to_num(1 / (growth - loop.delays.sum()), nan=0.0)

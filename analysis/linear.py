@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from loopwright.analysis import convert, pade, spectrum
 from loopwright.analysis.arguments import number, whole_number
+from loopwright.analysis.delay_lines import MOST_QUEUED
 from loopwright.analysis.evaluation import evaluate
 from loopwright.analysis.poles import Poles, poles_of
 from loopwright.analysis.response import FrequencyResponse, frequency_response
@@ -18,11 +21,14 @@ from loopwright.analysis.sampling import lifted
 from loopwright.analysis.system import Complexes, Floats, Kind, Port, System, Ticks
 from loopwright.analysis.text import Printed, report, strict, table
 from loopwright.analysis.transfer import transfer_of
+from loopwright.analysis.zeros import zeros_of
 from loopwright.blocks import Block
 from loopwright.blocks.errors import AnalysisError, DiagramError, listed, suggest
 from loopwright.solvers.time_base import meant
 
 _WIDEST_PRINTED = 12
+_MOST_EXPORTED = 5_000  # Samples in the queues of a model that is handed on as plain matrices.
+_EXPORTED_ORDERS = 300
 
 
 class LinearModel(Printed):
@@ -31,6 +37,7 @@ class LinearModel(Printed):
     A model with `delays` has a further input and output for each: input w(t) is output z(t - delay). The matrices
     include these channels, last in `inputs` and `outputs`. An ideal derivative that reaches an output makes the model
     improper: u' is then an input of its own. A lifted model names each sample in its frame, as in `u@0.1`.
+    A discrete model has its delays as queues of states, unless they hold over 1,200 samples.
     Its plot shows poles and zeros.
     """
 
@@ -66,6 +73,11 @@ class LinearModel(Printed):
         """The model of a python-control or scipy.signal system, or of a tuple (num, den) or (A, B, C, D)."""
         return system if isinstance(system, LinearModel) else cls._of(convert.from_foreign(system))
 
+    @cached_property
+    def _shown(self) -> System:
+        """What the names and the matrices are of."""
+        return pade.spelled_out(self._system, MOST_QUEUED)
+
     @property
     def period(self) -> float | None:
         return self._system.period
@@ -77,12 +89,12 @@ class LinearModel(Printed):
 
     @property
     def states(self) -> list[str]:
-        return [each.name for each in self._system.variables if each.kind is Kind.STATE]
+        return [each.name for each in self._shown.variables if each.kind is Kind.STATE]
 
     @property
     def delays(self) -> dict[str, float]:
         """The length in seconds of each delay channel."""
-        return {each.name: each.delay for each in self._system.variables if each.kind is Kind.DELAYED}
+        return {each.name: each.delay for each in self._shown.variables if each.kind is Kind.DELAYED}
 
     @property
     def inputs(self) -> list[str]:
@@ -94,9 +106,9 @@ class LinearModel(Printed):
 
     @property
     def _matrix(self) -> Floats:
-        count, size = len(self.states), self._system.size
-        rows, columns = (np.r_[:count, size:length, count:size] for length in self._system.matrix.shape)
-        return self._system.matrix[np.ix_(rows, columns)]
+        count, size = len(self.states), self._shown.size
+        rows, columns = (np.r_[:count, size:length, count:size] for length in self._shown.matrix.shape)
+        return self._shown.matrix[np.ix_(rows, columns)]
 
     @property
     def A(self) -> Floats:
@@ -141,21 +153,20 @@ class LinearModel(Printed):
 
     def zeros(self, input: str | None = None, output: str | None = None) -> Complexes:
         """The zeros from one input to one output, in z if the model is discrete. Hidden modes are among them."""
+        system = self._single_path(input, output)
+        if (zeros := zeros_of(system)) is not None:
+            return zeros
+        if system.period is None:
+            raise AnalysisError("the delays are not simply in series, so zeros may be without end. Use pade() first.")
+        return np.sort(spectrum.zeros(_approximated_with_a_warning(system)))
+
+    def _single_path(self, input: str | None = None, output: str | None = None) -> System:
         system = self.between(input, output)._system
         if len(system.outputs) > 1 or sum(not port.order for port in system.inputs) > 1:
             raise AnalysisError(
                 "a lifted model has a transfer function for each pair of samples, and no one set of zeros."
             )
-        if system.delays.any():
-            probes = 1j * np.array([0.37, 1.3, 4.1]) / system.delays.max()
-            instant = system.without(Kind.DELAYED)
-            gains = [np.abs(evaluate(each, probes).value) for each in (system, instant)]
-            if not np.allclose(gains[0], gains[1], rtol=1e-9, atol=0):
-                raise AnalysisError(
-                    "the delays are not simply in series, so zeros may be without end. Use pade() first."
-                )
-            system = instant
-        return np.sort(spectrum.zeros(system))
+        return system
 
     def dc_gain(self, input: str | None = None, output: str | None = None) -> float:
         """The gain at zero frequency, which is infinite behind an integrator."""
@@ -200,7 +211,7 @@ class LinearModel(Printed):
         return convert.to_block(self._rational())
 
     def _rational(self) -> System:
-        if self.delays:
+        if self.delays and self.period is None:
             raise AnalysisError(
                 f"plain matrices cannot hold the delay of {listed(self.delays)}. "
                 "Use pade(order) or discretize(period) first."
@@ -209,7 +220,8 @@ class LinearModel(Printed):
             raise AnalysisError(
                 "plain matrices cannot hold an ideal derivative of the input. Give the derivative a filter, 'tf'."
             )
-        return self._system
+        system = pade.spelled_out(self._system, _MOST_EXPORTED)
+        return _approximated_with_a_warning(system) if system.delays.any() else system
 
     def to_dict(self) -> dict[str, Any]:
         names = ("states", "inputs", "outputs", "A", "B", "C", "D", "period", "delays", "notes")
@@ -232,3 +244,15 @@ class LinearModel(Printed):
                 lines = ([row, *values] for row, values in zip(rows, getattr(self, name).tolist(), strict=True))
                 parts.append("\n" + table([name, *columns], lines))
         return report(*parts, notes=self.notes)
+
+
+def _approximated_with_a_warning(system: System) -> System:
+    """For a discrete system, where what is asked for needs plain matrices and queues would be too long."""
+    periods = pade.periods_of(system)
+    orders = dict.fromkeys(periods, max(min(_EXPORTED_ORDERS // len(periods), 150), 12))
+    warnings.warn(
+        f"{sum(periods.values())} delayed samples are too many for that, so they give way to Padé approximants, which "
+        f"are right to ten digits up to {pade.trusted(system, orders):.3g} rad/s. Use pade(order) to choose the order.",
+        stacklevel=3,
+    )
+    return pade.approximated(system, orders)

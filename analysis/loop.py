@@ -20,6 +20,7 @@ from loopwright.analysis.root_locus import RootLocus, root_locus
 from loopwright.analysis.system import Complexes, Port, System
 from loopwright.analysis.text import strict
 from loopwright.analysis.transfer import Transfer
+from loopwright.analysis.zeros import zeros_of
 from loopwright.blocks.errors import AnalysisError, DiagramError
 
 
@@ -139,8 +140,9 @@ class Loop:
     def root_locus(self, gains: ArrayLike | None = None) -> RootLocus:
         """The closed-loop poles as L is multiplied by each of `gains`."""
         try:
-            zeros = self.L.zeros()
-        except (AnalysisError, DiagramError):  # L has no finite set of zeros to mark.
-            zeros = np.zeros(0, dtype=complex)
+            zeros = zeros_of(self.L._single_path())
+        except (AnalysisError, DiagramError):
+            zeros = None
+        zeros = np.zeros(0, dtype=complex) if zeros is None else zeros  # L may have no finite set of zeros to mark.
         period = self._gain.system.period if self._gain.system else None
         return root_locus(partial(opening.closed, self._cut), self.at, zeros, period, gains)

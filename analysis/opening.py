@@ -16,8 +16,9 @@ import numpy as np
 import scipy
 
 from loopwright.analysis.evaluation import Samples, evaluate
+from loopwright.analysis.frames import frame_period
 from loopwright.analysis.poles import poles_of
-from loopwright.analysis.sampling import frame_period, lifted
+from loopwright.analysis.sampling import lifted
 from loopwright.analysis.system import EPS, Complexes, Kind, Port, System, Variable, reached
 from loopwright.analysis.transfer import Transfer, fundamental, shaped_like, transfer_of
 from loopwright.solvers.time_base import meant

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from loopwright.analysis.delay_lines import has_delay_in_a_continuous_loop
 from loopwright.analysis.delay_roots import rightmost_roots
 from loopwright.analysis.sampling import invariant
 from loopwright.analysis.spectrum import eigenvalues
@@ -125,14 +126,15 @@ def poles_of(system: System, count: int | None = None) -> Poles:
     for part in system.components():
         if part.size == 1 and not part.A.any() and not part.of_kind(Kind.STATE, Kind.MEMORY).any():
             continue
+        complete = complete and not (part.delays.any() and has_delay_in_a_continuous_loop(part))
         part = invariant(part)
         if part.of_kind(Kind.DELAYED).any():
             roots, remarks = rightmost_roots(part, count)
             complete = False
         else:
-            roots, remarks = eigenvalues(part), part.notes
+            roots, remarks = eigenvalues(part), ()
         poles += [Pole(complex(root), _kind(root), part.period) for root in roots]
-        notes += remarks
+        notes += [*part.notes, *remarks]
     poles.sort(key=lambda pole: (-pole.s.real, abs(pole.s.imag), -pole.s.imag))
     return Poles(tuple(poles), complete, tuple(dict.fromkeys(notes)))
 

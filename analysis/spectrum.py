@@ -32,10 +32,11 @@ def _of_block(block: Floats, system: System) -> Complexes:
     overlap = np.maximum(np.abs(np.sum(left.conj() * right, axis=0)), 1e-100)
     doubt = (np.sum(np.abs(left) * (spread @ np.abs(right)), axis=0) + 10 * residual) / overlap
     noise = float(spread.sum(axis=0).max())
+    furthest = 1e-2 * np.abs(matrix).max() + noise
 
     def might_be(index: int, point: complex) -> bool:
         """Whether rounding could have carried this eigenvalue from `point`. The bound alone fails repeated ones."""
-        if abs(values[index] - point) > min(doubt[index], 1e-2 * np.abs(matrix).max() + noise):
+        if abs(values[index] - point) > min(doubt[index], furthest):
             return False
         way = (point, (point + values[index]) / 2)
         return all(np.linalg.svd(matrix - at * np.eye(len(block)), compute_uv=False)[-1] <= noise for at in way)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from loopwright.analysis import spectrum
+from loopwright.analysis.delay_lines import MOST_QUEUED
 from loopwright.analysis.evaluation import Samples, evaluate
 from loopwright.analysis.poles import poles_of
 from loopwright.analysis.system import Complexes, Floats, Kind, System
@@ -70,7 +71,7 @@ class Transfer:
         Above `turning_to` the turns that delays give the phase are not followed.
         """
         parts: list[Floats] = [np.geomspace(low, high, int(_PER_DECADE * math.log10(high / low)) + 2)]
-        parts += [_round(root) for root in (*self.poles, *self.zeros) if np.isfinite(root) and root.imag > 0]
+        parts += [frequencies_round(root) for root in (*self.poles, *self.zeros) if np.isfinite(root) and root.imag > 0]
         if lag := sum(self.delays) + self.memory:
             end = min(high, turning_to)
             parts.append(np.linspace(0, end, min(int(end * lag / math.tau * _PER_TURN), _MOST_POINTS)))
@@ -145,7 +146,13 @@ def shaped_like(system: System, sample: Callable[[Complexes], Samples], top: flo
     count = round(top / nyquist)
     aliases = (poles[poles.imag != 0][:, None] + 2j * nyquist * np.arange(1, min(count // 2, 20) + 1)).ravel()
     folds = tuple(k * nyquist for k in range(1, count))
-    return Transfer(sample, np.append(poles, aliases), zeros, (), top, folds, system.notes, system.size * system.period)
+    # One delay may be many channels, whose lengths differ by a period. A short one counts as a queue would.
+    lengths = np.unique(system.delays)
+    lengths = lengths[np.diff(lengths, append=np.inf) > 1.5 * system.period]
+    long = lengths > MOST_QUEUED * system.period
+    memory = np.count_nonzero(system.of_kind(Kind.STATE)) * system.period + lengths[~long].sum()
+    delays = tuple(lengths[long].tolist())
+    return Transfer(sample, np.append(poles, aliases), zeros, delays, top, folds, system.notes, memory)
 
 
 def fundamental(system: System, s: Complexes) -> Samples:
@@ -180,7 +187,7 @@ def _sizes(*groups: Iterable[complex]) -> Floats:
     return sizes[np.isfinite(sizes) & (sizes > 0)]
 
 
-def _round(root: complex) -> Floats:
+def frequencies_round(root: complex) -> Floats:
     """Frequencies that close in on a lightly damped pole or zero from both sides, without touching an undamped one."""
     width = max(abs(root.real), 1e-11 * root.imag)
     if width > 0.1 * root.imag:

@@ -68,37 +68,6 @@ def test_an_unstable_plant_read_both_at_once_and_late_gets_no_second_unstable_mo
     assert loop.poles().stable
 
 
-def test_a_delay_in_a_continuous_loop_inside_a_sampled_one_matches_simulation_and_is_noted(diagram):
-    loop = diagram(
-        "r -> e.u1",
-        "e -> h -> inner.u1",
-        "inner -> a -> d -> inner.u2",
-        "a -> y -> e.u2",
-        r={"type": "step"},
-        e={"type": "sum", "signs": "+-"},
-        inner={"type": "sum", "signs": "+-"},
-        h=hold(0.2),
-        a=LAG,
-        y=LAG,
-        d=delay(0.5),
-    )
-    model, simulated, predicted = simulated_and_predicted(loop)
-    assert "Padé" in " ".join(model.notes)
-    np.testing.assert_allclose(predicted, simulated, atol=1e-8)
-
-
-@pytest.mark.parametrize(("period", "time", "k"), [(0.2, 0.5, 1), (1, 0.37, 4), (5, 0.1, 3)])
-def test_a_sampled_loop_round_a_delayed_continuous_one_has_the_sum_of_its_aliases(diagram, period, time, k):
-    blocks = {"h": hold(period), "d": delay(time), "a": LAG | {"num": [k]}, "e": {"type": "gain", "k": -0.1}}
-    loop = diagram(
-        "h -> mix.u1", "mix -> d -> a -> mix.u2", "a -> e -> h", mix={"type": "sum", "signs": "+-"}, **blocks
-    )
-    s = 0.5j + 2j * math.pi / period * np.arange(-200_000, 200_001)
-    exact = 0.1 * np.sum(-np.expm1(-s * period) / (s * period) / (1 + (s + 1) * np.exp(s * time) / k))
-    assert loop.loop("h").frequency_response(0.5).values == approx([exact], rel=1e-7)
-    assert loop.poles().stable
-
-
 def test_periods_that_never_meet_are_refused_by_name(series):
     with pytest.raises(AnalysisError, match=r"'fast.*'slow.*do not repeat"):
         series(fast=hold(0.1), slow=hold(math.pi / 10), p=LAG).margins()

@@ -1,0 +1,35 @@
+"""The zeros of a system with one input and one output, delays and all."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from loopwright.analysis import pade, spectrum
+from loopwright.analysis.evaluation import evaluate
+from loopwright.analysis.system import Complexes, Kind, System, Variable
+
+_MOST_SPELLED_OUT = 600
+
+
+def zeros_of(system: System) -> Complexes | None:
+    """In s, or in z if it is discrete. None if delays make them endless, or too many to find."""
+    if system.delays.any():
+        short = _shortened(system)
+        probes = 1j * np.array([0.37, 1.3, 4.1]) / system.delays.max()
+        gains = [np.abs(evaluate(each, probes).value) for each in (system, short)]
+        in_series = np.allclose(gains[0], gains[1], rtol=1e-9, atol=0)
+        system = pade.spelled_out(short if in_series else system, _MOST_SPELLED_OUT)
+    return None if system.delays.any() else np.sort(spectrum.zeros(system))
+
+
+def _shortened(system: System) -> System:
+    """Without its delays. In a discrete system, a channel that waits one period longer than another keeps that one."""
+    if system.period is None:
+        return system.without(Kind.DELAYED)
+    periods, variables = pade.periods_of(system), list(system.variables)
+    for index, count in periods.items():
+        later = count - 1 in periods.values()
+        variables[index] = Variable(variables[index].name, Kind.STATE if later else Kind.ALGEBRAIC)
+    return replace(system, variables=tuple(variables)).resolved()
