@@ -43,6 +43,8 @@ def without_instant(system: System) -> System:
 def reachable(system: System, negligible: float) -> System:
     """The same system with only those combinations of each delay's channels that its states and inputs can bring."""
     groups, states = _groups(system), np.flatnonzero(system.of_kind(Kind.STATE))
+    if len(system.inputs) > (system.size - len(states)) / 2:  # So many inputs bring about all there is.
+        return system
     spans: dict[Variable, Floats] = {variable: np.zeros((len(group), 0)) for variable, group in groups.items()}
     found = np.zeros((system.size, len(states) + len(system.inputs)), dtype=complex)
     names, delayed = np.array([each.name for each in system.variables]), system.of_kind(Kind.DELAYED)

@@ -20,8 +20,6 @@ from loopwright.analysis.system import Complexes, Floats, Kind, Port, System
 _MOST_STATES = 400  # For all the approximants of one loop together.
 _FEW_STATES = 12  # What the approximant of any one delay may have, however many there are.
 _NEWTON_STEPS = 12
-# A sampled model keeps what its delays hold to rounding. A root that decays by more than exp(-4) within one would
-# magnify that rounding on every pass round it.
 _DEEPEST = 4.0
 
 
@@ -51,7 +49,7 @@ def rightmost_roots(loop: System, count: int | None = None) -> DelayedRoots:
     roots = np.concatenate([roots, roots[(roots.imag > 0) & (roots.imag < (1 - 1e-13) * _nyquist(loop))].conj()])
     roots = roots[np.argsort(-roots.real, kind="stable")]
     if loop.period is not None and len(roots):
-        roots = roots[roots.real >= min(-_DEEPEST / loop.delays.max(), roots[0].real)]
+        roots = roots[roots.real >= min(deepest(loop), roots[0].real)]
     if len(roots) > count:
         roots = roots[roots.real >= min(roots[count - 1].real, 0.0)]
     notes = []
@@ -64,6 +62,14 @@ def rightmost_roots(loop: System, count: int | None = None) -> DelayedRoots:
     elif radius > trusted:
         notes.append(f"The delays are so long that roots above {trusted:.4g} rad/s may have been missed.")
     return DelayedRoots(roots, tuple(notes))
+
+
+def deepest(loop: System) -> float:
+    """The least real part to which roots of a discrete loop with delays are told.
+
+    It keeps what its delays hold to rounding, and a root that decays fast magnifies that on every pass round them.
+    """
+    return -_DEEPEST / float(loop.delays.max())
 
 
 def _activity(loop: System) -> tuple[float, Complexes]:

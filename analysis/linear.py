@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopwright.analysis import convert, pade, spectrum
+from loopwright.analysis import convert, pade
 from loopwright.analysis.arguments import number, whole_number
 from loopwright.analysis.delay_lines import MOST_QUEUED
 from loopwright.analysis.evaluation import evaluate
@@ -21,12 +21,12 @@ from loopwright.analysis.sampling import lifted
 from loopwright.analysis.system import Complexes, Floats, Kind, Port, System, Ticks
 from loopwright.analysis.text import Printed, report, strict, table
 from loopwright.analysis.transfer import transfer_of
-from loopwright.analysis.zeros import zeros_of
+from loopwright.analysis.zeros import zeros_by, zeros_of
 from loopwright.blocks import Block
 from loopwright.blocks.errors import AnalysisError, DiagramError, listed, suggest
 from loopwright.solvers.time_base import meant
 
-_WIDEST_PRINTED = 12
+_WIDEST_PRINTED, _LONGEST_PRINTED = 12, 100
 _MOST_EXPORTED = 5_000  # Samples in the queues of a model that is handed on as plain matrices.
 _EXPORTED_ORDERS = 300
 
@@ -158,7 +158,7 @@ class LinearModel(Printed):
             return zeros
         if system.period is None:
             raise AnalysisError("the delays are not simply in series, so zeros may be without end. Use pade() first.")
-        return np.sort(spectrum.zeros(_approximated_with_a_warning(system)))
+        return zeros_by(_approximated_with_a_warning(system), system)
 
     def _single_path(self, input: str | None = None, output: str | None = None) -> System:
         system = self.between(input, output)._system
@@ -240,6 +240,8 @@ class LinearModel(Printed):
         ):
             if len(columns) > _WIDEST_PRINTED and rows:
                 parts.append(f"\n  {name} is {len(rows)} by {len(columns)}: too wide to print.")
+            elif len(rows) > _LONGEST_PRINTED and columns:
+                parts.append(f"\n  {name} is {len(rows)} by {len(columns)}: too long to print.")
             elif rows and columns:
                 lines = ([row, *values] for row, values in zip(rows, getattr(self, name).tolist(), strict=True))
                 parts.append("\n" + table([name, *columns], lines))

@@ -16,7 +16,7 @@ from loopwright.analysis.history import History
 from loopwright.analysis.sampling import Frame, Step
 from loopwright.analysis.system import Floats, System, balancing
 
-_MOST_SPELLED_OUT = 300
+_FEW_QUEUED = 300
 _AT_A_TICK = 2e-9  # A time that is this fraction of the frame before a tick is meant to be at it.
 
 Readings = list[tuple[Floats, Floats]]
@@ -101,7 +101,9 @@ def _last_before(times: list[Fraction], phases: Floats, period: float) -> np.nda
 
 
 def _of_history(history: History) -> Spread:
-    model = pade.spelled_out(history.lifted_to_columns(), _MOST_SPELLED_OUT)
+    model = history.lifted_to_columns()
+    # Queues make for a quicker solution than the spectrum does, unless they make the model much larger.
+    model = pade.spelled_out(model, max(_FEW_QUEUED, 2 * model.size))
     size, columns, count = model.size, model.matrix[model.size :], len(history.system.outputs)
     weights, fresh = np.zeros((count, size, size)), np.zeros(count)
     for stretch in history.walk(columns, squares=True):

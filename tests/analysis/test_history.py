@@ -244,3 +244,11 @@ def test_a_delayed_continuous_model_is_discretised_to_its_exact_step_response(se
         exact = sum((-1) ** n * max(t - 0.37 * n, 0) ** (n + 1) / math.factorial(n + 1) for n in range(12))
         assert (model.C @ x)[0] == approx(exact, abs=1e-12)
         x = model.A @ x + model.B[:, 0]
+
+
+def test_the_zeros_round_a_delayed_inner_loop_are_where_the_sum_of_aliases_vanishes(nested):
+    case = (0.05, 0.513377, ([1, 0.2], [1, 2, 1]))
+    zeros = nested(*case).loop().L.zeros()
+    assert len(zeros) >= 2
+    for s in np.log(zeros + 0j) / case[0]:
+        assert abs(sum_of_aliases(s, *case)) < 1e-3 * abs(sum_of_aliases(s * 1.001, *case))
