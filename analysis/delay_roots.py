@@ -44,7 +44,7 @@ def rightmost_roots(loop: System, count: int | None = None) -> DelayedRoots:
     seeds = seeds[: count + 4 + np.count_nonzero(seeds.real >= 0)]
     if radius > trusted or loop.period is not None:
         # Out of the approximants' reach, the rightmost roots lie beside the peaks of the gain between the delays.
-        seeds = np.append(seeds, peaks[peaks.imag > trusted][:, None] + 1j * np.arange(-4, 5) / loop.delays.max())
+        seeds = np.append(seeds, peaks[np.abs(peaks) > trusted][:, None] + 1j * np.arange(-4, 5) / loop.delays.max())
     roots = _polished(loop.balanced(), seeds, trusted)
     roots = np.concatenate([roots, roots[(roots.imag > 0) & (roots.imag < (1 - 1e-13) * _nyquist(loop))].conj()])
     roots = roots[np.argsort(-roots.real, kind="stable")]
@@ -52,16 +52,22 @@ def rightmost_roots(loop: System, count: int | None = None) -> DelayedRoots:
         roots = roots[roots.real >= min(deepest(loop), roots[0].real)]
     if len(roots) > count:
         roots = roots[roots.real >= min(roots[count - 1].real, 0.0)]
-    notes = []
-    if loop.period is None and (gain := _instant_gain(loop)) >= 1:
-        notes.append(
-            f"A signal goes round a delay with a gain of {gain:.4g} at infinite frequency, so roots without end "
-            f"{'lie to the right of' if gain > 1 else 'approach'} the imaginary axis. Add a lag to that path."
-        )
-        roots = roots if (roots.real > 0).any() else np.append(roots, _chain_root(loop, gain, trusted))
-    elif radius > trusted:
-        notes.append(f"The delays are so long that roots above {trusted:.4g} rad/s may have been missed.")
-    return DelayedRoots(roots, tuple(notes))
+    if loop.period is None and (chained := with_endless_chain(loop, roots, trusted)).notes:
+        return chained
+    note = f"The delays are so long that roots above {trusted:.4g} rad/s may have been missed."
+    return DelayedRoots(roots, (note,) if radius > trusted else ())
+
+
+def with_endless_chain(loop: System, roots: Complexes, frequency: float) -> DelayedRoots:
+    """The roots, and if a jump goes round the delays undiminished, a pair at `frequency` to stand for its own."""
+    if (gain := _instant_gain(loop)) < 1:
+        return DelayedRoots(roots, ())
+    note = (
+        f"A signal goes round a delay with a gain of {gain:.4g} at infinite frequency, so roots without end "
+        f"{'lie to the right of' if gain > 1 else 'approach'} the imaginary axis. Add a lag to that path."
+    )
+    pair = math.log(gain) / loop.delays.max() + np.array([1j, -1j]) * frequency
+    return DelayedRoots(roots if (roots.real > 0).any() else np.append(roots, pair), (note,))
 
 
 def deepest(loop: System) -> float:
@@ -74,7 +80,7 @@ def deepest(loop: System) -> float:
 
 def _activity(loop: System) -> tuple[float, Complexes]:
     """The |s| in the right half-plane beyond which every signal that goes round the delays comes back weaker, and
-    where to seek a root at each frequency at which one comes back strongest."""
+    where to seek roots beyond any approximant: at growing modes, and where a signal comes back strongest."""
     if loop.period is not None and max(pade.periods_of(loop).values()) <= _FEW_STATES:
         return math.inf, np.zeros(0)  # There is no need to know: queues are exact everywhere.
     states, delayed = np.flatnonzero(loop.of_kind(Kind.STATE)), np.flatnonzero(loop.of_kind(Kind.DELAYED))
@@ -95,10 +101,12 @@ def _activity(loop: System) -> tuple[float, Complexes]:
     along = gains[: len(frequencies)]
     instant = _instant_gain(loop) if loop.period is None else min(along[-1], 0.998)
     level = min(0.5 + instant / 2, 0.999) if instant < 1 else 1.2 * instant
-    active = np.concatenate([points[gains > level], modes[modes.real > 0], [slowest]])
+    growing = modes[modes.real > 0]
+    active = np.concatenate([points[gains > level], growing, [slowest]])
     summits = (along > min(level, along.max() / 2)) & (np.diff(along, prepend=0) > 0) & (np.diff(along, append=0) <= 0)
     peaks = np.log(along[summits].clip(max=1)) / loop.delays.max() + 1j * frequencies[summits]
-    return 1.5 * float(np.abs(active).max()), np.append(1j * resonances, peaks if loop.period else [])
+    places = [1j * resonances, growing[growing.imag >= 0], peaks if loop.period else peaks[:0]]
+    return 1.5 * float(np.abs(active).max()), np.concatenate(places)
 
 
 def _gains(loop: System, points: Complexes, between: Complexes) -> Floats:
@@ -125,11 +133,6 @@ def _instant_gain(loop: System) -> float:
     _, group = np.unique(loop.delays[delayed], return_inverse=True)
     turns = np.outer(np.arange(512 if group.any() else 1), np.sqrt(np.arange(group.max() + 1) + math.e))
     return float(_spectral_radius(np.exp(2j * np.pi * turns)[:, group, None] * loop.A[np.ix_(delayed, delayed)]).max())
-
-
-def _chain_root(loop: System, gain: float, frequency: float) -> Complexes:
-    """A pair on the asymptote of a chain of roots that does not decay."""
-    return math.log(gain) / loop.delays.max() + np.array([1j, -1j]) * frequency
 
 
 def _polished(loop: System, seeds: Complexes, trusted: float) -> Complexes:
@@ -168,15 +171,16 @@ def _newton(loop: System, seeds: Complexes) -> tuple[Complexes, np.ndarray]:
     delayed, identity = loop.of_kind(Kind.DELAYED), np.eye(loop.size)
     with np.errstate(all="ignore"):
         for _ in range(_NEWTON_STEPS):
-            moving = np.flatnonzero(~settled & (np.abs(roots.real) * loop.delays.max() < 300))
+            moving = np.flatnonzero(~settled & (roots.real * loop.delays.max() > -300))
             if not len(moving):
                 break
-            shifts = diagonal(loop, roots[moving])
-            slopes = np.where(delayed, shifts * loop.delays, shifts * loop.period if loop.period else 1.0)
-            slopes = slopes[:, :, None] * identity
-            growth = np.trace(solve_each(shifts[:, :, None] * identity - loop.A, slopes), axis1=1, axis2=2)
-            # Written with exp(+s·delay) the determinant has a factor with no roots, which this takes out again.
-            step = np.nan_to_num(1 / (growth - loop.delays.sum()), nan=0.0)
+            # Each delayed row is taken times exp(-s·delay), which cannot overflow however fast a root grows.
+            late = np.exp(-np.outer(roots[moving], loop.delays))[:, :, None] * loop.A
+            shifts = np.where(delayed, 1.0, diagonal(loop, roots[moving]))
+            slopes = np.where(delayed, 0.0, shifts * loop.period if loop.period else np.ones_like(shifts))
+            matrices, changes = shifts[:, :, None] * identity - late, slopes[:, :, None] * identity
+            growth = np.trace(solve_each(matrices, changes + loop.delays[:, None] * late), axis1=1, axis2=2)
+            step = np.nan_to_num(1 / growth, nan=0.0)
             roots[moving] -= step
             settled[moving] = np.abs(step) <= 1e-11 * np.abs(roots[moving])
     return roots, settled

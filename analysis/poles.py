@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from loopwright.analysis.delay_lines import has_delay_in_a_continuous_loop
-from loopwright.analysis.delay_roots import rightmost_roots
+from loopwright.analysis.delay_roots import rightmost_roots, with_endless_chain
 from loopwright.analysis.sampling import invariant
 from loopwright.analysis.spectrum import eigenvalues
 from loopwright.analysis.system import Complexes, Kind, System
@@ -126,15 +126,14 @@ def poles_of(system: System, count: int | None = None) -> Poles:
     for part in system.components():
         if part.size == 1 and not part.A.any() and not part.of_kind(Kind.STATE, Kind.MEMORY).any():
             continue
-        complete = complete and not (part.delays.any() and has_delay_in_a_continuous_loop(part))
-        part = invariant(part)
-        if part.of_kind(Kind.DELAYED).any():
-            roots, remarks = rightmost_roots(part, count)
-            complete = False
-        else:
-            roots, remarks = eigenvalues(part), ()
-        poles += [Pole(complex(root), _kind(root), part.period) for root in roots]
-        notes += [*part.notes, *remarks]
+        model, looped = invariant(part), part.delays.any() and has_delay_in_a_continuous_loop(part)
+        roots, remarks = rightmost_roots(model, count) if model.delays.any() else (eigenvalues(model), ())
+        notes += [*model.notes, *remarks]
+        if looped and model.period:  # No sampler can act on what goes round between its ticks.
+            roots, remarks = with_endless_chain(part, roots, math.pi / 2 / model.period)
+            notes += remarks
+        poles += [Pole(complex(root), _kind(root), model.period) for root in roots]
+        complete = complete and not looped and not model.delays.any()
     poles.sort(key=lambda pole: (-pole.s.real, abs(pole.s.imag), -pole.s.imag))
     return Poles(tuple(poles), complete, tuple(dict.fromkeys(notes)))
 

@@ -252,3 +252,16 @@ def test_the_zeros_round_a_delayed_inner_loop_are_where_the_sum_of_aliases_vanis
     assert len(zeros) >= 2
     for s in np.log(zeros + 0j) / case[0]:
         assert abs(sum_of_aliases(s, *case)) < 1e-3 * abs(sum_of_aliases(s * 1.001, *case))
+
+
+def test_a_sampler_that_cancels_a_growing_delay_loop_at_its_ticks_does_not_make_it_stable(diagram):
+    blocks = {"mix": {"type": "sum", "signs": "+-"}, "d": delay(0.2), "k": gain(1.3), "h": hold(0.2)}
+    poles = diagram("mix -> d -> k -> mix.u1", "k -> h -> mix.u2", **blocks).poles()
+    assert poles[0].s.real == approx(math.log(1.3) / 0.2)
+    assert "infinite frequency" in poles.notes[0]
+
+
+@pytest.mark.parametrize("sampler", [gain(1), hold(0.01)], ids=["continuous", "sampled"])
+def test_a_plant_that_diverges_long_before_the_delay_has_passed_keeps_its_pole(series, sampler):
+    poles = series(h=sampler, d=delay(1000), p=([0.1], [1, -5])).poles()
+    assert (poles.verdict, poles[0].s) == ("unstable", approx(5))
