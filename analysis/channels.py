@@ -29,6 +29,11 @@ def response(system: System, trial: int) -> Complexes:
     return _solved(np.diag(turns[others]) - system.A[np.ix_(others, others)], drive)
 
 
+def floor(responses: Complexes) -> Floats:
+    """For each column, the size to measure a signal against that should be zero, and is the others' rounding."""
+    return 1e-16 * np.abs(responses).max(axis=0, initial=0) + 1e-290
+
+
 def without_instant(system: System) -> System:
     """The same system with its algebraic variables solved for. They are many and densely tied, so by factorisation."""
     gone = system.of_kind(Kind.ALGEBRAIC)
@@ -52,8 +57,9 @@ def reachable(system: System, negligible: float) -> System:
     idle = 0
     for trial in range(_MOST_TRIALS):
         found[~system.of_kind(Kind.STATE)] = response(system, trial)
+        least = floor(found)
         for signal in signals:
-            found[signal] /= np.maximum(np.abs(found[signal]).max(axis=0), 1e-290)
+            found[signal] /= np.maximum(np.abs(found[signal]).max(axis=0), least)
         before = sum(span.shape[1] for span in spans.values())
         spans = {variable: _widened(spans[variable], found[group], negligible) for variable, group in groups.items()}
         idle = idle + 1 if sum(span.shape[1] for span in spans.values()) == before else 0

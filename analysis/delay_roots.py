@@ -17,10 +17,9 @@ from loopwright.analysis.evaluation import diagonal, evaluate, solve_each
 from loopwright.analysis.spectrum import eigenvalues, to_s_plane
 from loopwright.analysis.system import Complexes, Floats, Kind, Port, System
 
-_MOST_STATES = 400  # For all the approximants of one loop together.
+_MOST_STATES, _MOST_SAMPLED_STATES = 400, 160  # For all the approximants of one loop together.
 _FEW_STATES = 12  # What the approximant of any one delay may have, however many there are.
-_NEWTON_STEPS = 12
-_DEEPEST = 4.0
+_NEWTON_STEPS, _CLIMBS = 12, 8
 
 
 class DelayedRoots(NamedTuple):
@@ -32,26 +31,21 @@ def rightmost_roots(loop: System, count: int | None = None) -> DelayedRoots:
     """Every root that does not decay, and the next ones leftward up to `count` (by default, six more than states)."""
     count = int(loop.of_kind(Kind.STATE).sum()) + 6 if count is None else count
     radius, peaks = _activity(loop)
-    delayed = np.flatnonzero(loop.of_kind(Kind.DELAYED))
-    most = max(_MOST_STATES // len(delayed), _FEW_STATES)
-    # Beyond the bound, a few turns of phase more bring in the first roots of the infinite chains.
-    phases = {int(i): radius * loop.delays[i] for i in delayed}
-    orders = {i: pade.order_for(phase + min(2.0 * count, 16, 1e3 * phase + 0.1), most) for i, phase in phases.items()}
+    orders = _orders(loop, radius, count)
     trusted = pade.trusted(loop, orders)
     seeds = eigenvalues(pade.approximated(loop, orders))
     seeds = seeds[(seeds.imag >= 0) & np.isfinite(seeds)]
     seeds = seeds[np.lexsort((-seeds.real, (np.abs(seeds) > trusted) & (seeds.real < 0)))]
-    seeds = seeds[: count + 4 + np.count_nonzero(seeds.real >= 0)]
+    seeds = seeds[(np.arange(len(seeds)) < count + 4 + np.count_nonzero(seeds.real >= 0)) | _is_slowest(loop, seeds)]
+    balanced = loop.balanced()
+    roots = _polished(balanced, seeds, trusted)
     if radius > trusted or loop.period is not None:
-        # Out of the approximants' reach, the rightmost roots lie beside the peaks of the gain between the delays.
-        seeds = np.append(seeds, peaks[np.abs(peaks) > trusted][:, None] + 1j * np.arange(-4, 5) / loop.delays.max())
-    roots = _polished(loop.balanced(), seeds, trusted)
+        roots = _with_new(loop, roots, _beside(balanced, peaks[np.abs(peaks) > trusted]), trusted)
     roots = np.concatenate([roots, roots[(roots.imag > 0) & (roots.imag < (1 - 1e-13) * _nyquist(loop))].conj()])
     roots = roots[np.argsort(-roots.real, kind="stable")]
-    if loop.period is not None and len(roots):
-        roots = roots[roots.real >= min(deepest(loop), roots[0].real)]
-    if len(roots) > count:
-        roots = roots[roots.real >= min(roots[count - 1].real, 0.0)]
+    if len(roots):
+        edge = max(roots[:count][-1].real, min(loop.deepest, roots[0].real))
+        roots = roots[(roots.real >= min(edge, 0.0)) | _is_slowest(loop, roots)]
     if loop.period is None and (chained := with_endless_chain(loop, roots, trusted)).notes:
         return chained
     note = f"The delays are so long that roots above {trusted:.4g} rad/s may have been missed."
@@ -70,12 +64,15 @@ def with_endless_chain(loop: System, roots: Complexes, frequency: float) -> Dela
     return DelayedRoots(roots if (roots.real > 0).any() else np.append(roots, pair), (note,))
 
 
-def deepest(loop: System) -> float:
-    """The least real part to which roots of a discrete loop with delays are told.
-
-    It keeps what its delays hold to rounding, and a root that decays fast magnifies that on every pass round them.
-    """
-    return -_DEEPEST / float(loop.delays.max())
+def _orders(loop: System, radius: float, count: int) -> dict[int, int]:
+    """For each delay, an order that reaches the radius and a few turns more, which bring in the chains' first roots."""
+    delayed, orders = np.flatnonzero(loop.of_kind(Kind.DELAYED)).tolist(), {}
+    share = (_MOST_SAMPLED_STATES if loop.period else _MOST_STATES) // len(delayed)
+    for index in delayed:
+        phase = radius * loop.delays[index]
+        most = max(share, pade.order_for(phase + 1, _FEW_STATES) if loop.period else _FEW_STATES)
+        orders[index] = pade.order_for(phase + min(2.0 * count, 16, 1e3 * phase + 0.1), most)
+    return orders
 
 
 def _activity(loop: System) -> tuple[float, Complexes]:
@@ -95,15 +92,15 @@ def _activity(loop: System) -> tuple[float, Complexes]:
         modes, fastest = to_s_plane(modes, loop.period), _nyquist(loop)
     sizes = np.geomspace(slowest, fastest, int(6 * math.log10(fastest / slowest)))
     resonances = modes.imag[modes.imag > 0]
-    frequencies = np.union1d(sizes, np.linspace(slowest, fastest, 32 if loop.period else 0))
-    points = np.concatenate([1j * frequencies, sizes, 1j * resonances])
+    frequencies = np.union1d(sizes, np.linspace(slowest, fastest, 16 if loop.period else 0))
+    points = np.concatenate([1j * frequencies, sizes[:0] if loop.period else sizes, 1j * resonances])
     gains = _gains(loop, points, np.nan_to_num(evaluate(between, points).value, nan=1e100, posinf=1e100, neginf=1e100))
     along = gains[: len(frequencies)]
     instant = _instant_gain(loop) if loop.period is None else min(along[-1], 0.998)
     level = min(0.5 + instant / 2, 0.999) if instant < 1 else 1.2 * instant
     growing = modes[modes.real > 0]
     active = np.concatenate([points[gains > level], growing, [slowest]])
-    summits = (along > min(level, along.max() / 2)) & (np.diff(along, prepend=0) > 0) & (np.diff(along, append=0) <= 0)
+    summits = (along > 0.01) & (np.diff(along, prepend=0) > 0) & (np.diff(along, append=0) <= 0)
     peaks = np.log(along[summits].clip(max=1)) / loop.delays.max() + 1j * frequencies[summits]
     places = [1j * resonances, growing[growing.imag >= 0], peaks if loop.period else peaks[:0]]
     return 1.5 * float(np.abs(active).max()), np.concatenate(places)
@@ -135,27 +132,54 @@ def _instant_gain(loop: System) -> float:
     return float(_spectral_radius(np.exp(2j * np.pi * turns)[:, group, None] * loop.A[np.ix_(delayed, delayed)]).max())
 
 
+def _is_slowest(loop: System, roots: Complexes) -> np.ndarray:
+    """The roots nearest the origin, if they are slower than the delays: they set the response at low frequency."""
+    sizes = np.abs(roots)
+    return sizes == sizes[sizes > 0].min(initial=1 / loop.delays.max())
+
+
 def _polished(loop: System, seeds: Complexes, trusted: float) -> Complexes:
     """The distinct roots that the seeds lead to. A trusted seed stands where Newton's method stalls or has no work."""
     found, settled = _newton(loop, seeds)
     far_left = seeds.real * loop.delays.max() < -10
     settled[far_left] &= _is_sharp(loop, found[far_left])
-    roots: list[complex] = []
-    for index in np.argsort(np.abs(seeds) > trusted, kind="stable"):
-        seed, root = seeds[index], complex(found[index].real, _folded(found[index].imag, _nyquist(loop)))
-        root = complex(*(part if abs(part) > 1e-13 * abs(root) else 0.0 for part in (root.real, root.imag)))
-        if abs(seed) <= trusted and not far_left[index]:
-            improved = settled[index] and seed.real != 0 and abs(root - seed) < 1e-3 * abs(seed)
-            roots.append(root if improved and bool(root.imag) == bool(seed.imag) else seed)
-        elif settled[index] and all(
-            abs(root - other) > 1e-7 * abs(root) + 1e-9 * min(trusted, _nyquist(loop)) for other in roots
-        ):
-            roots.append(root)
-    return np.array(roots, dtype=complex)
+    found, sure = _tidied(loop, found), (np.abs(seeds) <= trusted) & ~far_left
+    close = (np.abs(found - seeds) < 1e-3 * np.abs(seeds)) & ((found.imag == 0) == (seeds.imag == 0))
+    roots = np.where(settled & close & (seeds.real != 0), found, seeds)[sure]
+    return _with_new(loop, roots, found[settled & ~sure], trusted)
 
 
-def _folded(frequency: float, nyquist: float) -> float:
-    return abs(math.remainder(frequency, 2 * nyquist)) if math.isfinite(frequency) else frequency
+def _beside(loop: System, places: Complexes) -> Complexes:
+    """Roots near these places. In a discrete loop, the chain of the best is then followed to its rightmost."""
+
+    def roots_from(seeds: Complexes) -> Complexes:
+        found, settled = _newton(loop, seeds.ravel())
+        return _tidied(loop, found[settled & (found.real * loop.delays.max() > -10)])
+
+    roots = roots_from(places[:, None] + 1j * np.arange(-4, 5) / loop.delays.max())
+    strides = np.outer([1j, -1j], math.tau / loop.delays.max() * 2.0 ** np.arange(8))
+    for _ in range(_CLIMBS if loop.period and len(roots) else 0):
+        best = roots[roots.real.argmax()]
+        roots = np.append(roots, roots_from(best + strides))
+        if roots.real.max() <= best.real + 1e-9 * abs(best.real):
+            break
+    return roots
+
+
+def _with_new(loop: System, roots: Complexes, more: Complexes, trusted: float) -> Complexes:
+    for root in more:
+        if (np.abs(roots - root) > 1e-7 * abs(root) + 1e-9 * min(trusted, _nyquist(loop))).all():
+            roots = np.append(roots, root)
+    return roots
+
+
+def _tidied(loop: System, roots: Complexes) -> Complexes:
+    """Each root as its conjugate or alias of least positive frequency, and without a part that is only rounding."""
+    band = 2 * _nyquist(loop)
+    with np.errstate(invalid="ignore"):
+        frequencies = np.abs(roots.imag - band * np.round(roots.imag / band) if loop.period else roots.imag)
+        least = 1e-13 * np.hypot(roots.real, frequencies)
+        return roots.real * (np.abs(roots.real) > least) + 1j * frequencies * (frequencies > least)
 
 
 def _is_sharp(loop: System, roots: Complexes) -> np.ndarray:
@@ -180,7 +204,9 @@ def _newton(loop: System, seeds: Complexes) -> tuple[Complexes, np.ndarray]:
             slopes = np.where(delayed, 0.0, shifts * loop.period if loop.period else np.ones_like(shifts))
             matrices, changes = shifts[:, :, None] * identity - late, slopes[:, :, None] * identity
             growth = np.trace(solve_each(matrices, changes + loop.delays[:, None] * late), axis1=1, axis2=2)
-            step = np.nan_to_num(1 / growth, nan=0.0)
-            roots[moving] -= step
+            # A matrix that is singular is at a root. One that overflows, or a step that does, has lost the seed.
+            step = np.where(np.isnan(growth), 0.0, 1 / growth)
+            lost = ~np.isfinite(shifts).all(axis=1) | ~(np.abs(step) < 1e100)
+            roots[moving] = np.where(lost, np.nan, roots[moving] - step)
             settled[moving] = np.abs(step) <= 1e-11 * np.abs(roots[moving])
     return roots, settled

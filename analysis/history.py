@@ -8,6 +8,7 @@ delayed by whole frames, which costs the same however long the delay is.
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -19,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loopwright.analysis import channels
+from loopwright.analysis.delay_lines import has_delay_in_a_continuous_loop
 from loopwright.analysis.frames import firing_in, jump_at, require_finite, rounding_over, samples_of
 from loopwright.analysis.history_mesh import Mesh
 from loopwright.analysis.pieces import Flow, Passage, restriction, values_at
@@ -32,6 +34,8 @@ _WORTH_A_NOTE = 1e-9
 _CANCELLED = 1e-2  # A signal that is less than this of its parts is measured against them.
 # And these of the roughest piece's last terms.
 _ROUGHEST, _BELOW_THE_DOUBT = 0.05, 1e-3
+# A root that decays by more than exp(-3) within a delay magnifies what is left out on every pass round a loop.
+_DEEPEST = 3.0
 
 
 class Stretch(NamedTuple):
@@ -46,13 +50,20 @@ class Stretch(NamedTuple):
 
 
 class History:
-    """Of a system with held ports. Its `columns` are the variables that are not delayed, then the coefficients."""
+    """Of a system with held ports. Its `columns` are the variables that are not delayed, then the coefficients.
+
+    A loop of samplers and delays may have no state to drive it or to see it. So that its modes are kept, each held
+    variable on the way has a probe while the model is made: a further input that adds to it, and an output.
+    """
 
     def __init__(self, system: System, frame: Ticks) -> None:
         self.system, self.period, self.firing = system, frame.period, firing_in(frame, system)
         self._delayed, self._kept = (np.flatnonzero(system.of_kind(Kind.DELAYED) == each) for each in (True, False))
         self._inputs = samples_of(system.inputs, self.firing)
-        self._jump = cache(partial(jump_at, system))
+        links = system.A != 0
+        self._probed = np.flatnonzero(system.of_kind(Kind.HELD) & links.any(axis=0) & links.any(axis=1))
+        probes = np.eye(len(system.matrix))[:, self._probed]
+        self._jump = cache(partial(jump_at, replace(system, matrix=np.hstack([system.matrix, probes]))))
         self._mesh = Mesh(system, self.period, list(self.firing))
         self._flow = Flow(system, self._mesh.terms)
         while True:
@@ -73,11 +84,14 @@ class History:
 
     def lifted(self) -> System:
         """The model with a port for each sample that a port has in the frame."""
-        return channels.named(channels.observable(self._reduced(self._whole), self._negligible))
+        model, count = channels.observable(self._reduced(self._whole), self._negligible), len(self._probed)
+        if model.delays.any() and has_delay_in_a_continuous_loop(self.system):
+            model = replace(model, deepest=-_DEEPEST / model.delays.max())
+        return channels.named(model.part(None, range(count, len(model.inputs)), range(count, len(model.outputs))))
 
     def lifted_to_columns(self) -> System:
         """The same with the `columns` as its outputs, as a walk takes them."""
-        whole = self._whole
+        whole = self._whole.part(inputs=range(len(self._probed), len(self._whole.inputs)))
         matrix = np.vstack([whole.matrix[: whole.size], np.eye(whole.size, whole.matrix.shape[1])])
         return self._reduced(replace(whole, outputs=(Port(""),) * whole.size, matrix=matrix))
 
@@ -98,8 +112,11 @@ class History:
 
     def walk(self, columns: Floats, stops: Iterable[Fraction] = (), *, squares: bool = False) -> Iterator[Stretch]:
         """Go through a frame. `columns` gives the `columns` by any unknowns, of which the last are the inputs."""
+        flow = Flow(self.system, self._mesh.terms, squares=True) if squares else self._flow
+        return self._walk(columns, stops, flow, slice(0, 0))
+
+    def _walk(self, columns: Floats, stops: Iterable[Fraction], flow: Flow, probes: slice) -> Iterator[Stretch]:
         mesh, size, kept = self._mesh, self.system.size, self._kept
-        flow = Flow(self.system, mesh.terms, squares=True) if squares else self._flow
         coefficients = columns[len(kept) :].reshape(-1, mesh.terms, columns.shape[1])
         places = {sample: k - len(self._inputs) for k, sample in enumerate(self._inputs)}
         first_values, state = values_at(np.zeros(1), mesh.terms)[0], columns[: len(kept)]
@@ -114,9 +131,15 @@ class History:
                 for index, port in enumerate(self.system.inputs):
                     if port.ticks in ticks:
                         variables[:, places[index, time]] += jump[:, size + index]
+                if probes.stop:
+                    variables[:, probes] += self._uneven(time) * jump[:, size + len(self.system.inputs) :]
             start, passage = np.vstack([variables[kept], *late]), flow.over(float(end - time))
             yield Stretch(time, end - time, variables, start, passage)
             state = passage.end @ start
+
+    def _uneven(self, time: Fraction) -> float:
+        """A weight for what a probe does at a time, with no pattern that a mode could hide behind."""
+        return 1.5 + math.cos(1e3 * float(time / self.period) ** 2)
 
     def _place(self, delay: int, time: Fraction, duration: Fraction) -> tuple[int, Floats, float]:
         """The piece that a stretch of a delay's input lies in, the restriction to the stretch, and its share."""
@@ -134,21 +157,25 @@ class History:
         for piece in pieces:
             kind = Kind.DELAYED if piece.frames else Kind.ALGEBRAIC
             variables += [Variable(self._name(piece.delay), kind, delay=float(piece.frames * self.period))] * terms
-        columns = np.eye(len(variables), len(variables) + len(self._inputs))
-        outputs = samples_of(self.system.outputs, self.firing)
-        written, seen, steps = np.zeros((len(pieces), terms, columns.shape[1])), {}, 0
+        probes = slice(len(variables), len(variables) + len(self._probed))
+        columns = np.eye(len(variables), probes.stop + len(self._inputs))
+        outputs, seen, steps = samples_of(self.system.outputs, self.firing), {}, 0
+        written = np.zeros((len(pieces), terms, columns.shape[1]))
+        probed = np.zeros((len(self._probed), columns.shape[1]))
         with np.errstate(over="ignore", invalid="ignore"):
-            for stretch in self.walk(columns):
+            for stretch in self._walk(columns, (), self._flow, probes):
                 for delay, source in enumerate(stretch.passage.sources):
                     index, part, share = self._place(delay, stretch.time, stretch.duration)
                     written[index] += share * part.T @ source @ stretch.start
-                seen[stretch.time] = self.system.C @ stretch.variables
+                if stretch.time in self.firing:
+                    seen[stretch.time] = self.system.C @ stretch.variables
+                    probed += self._uneven(stretch.time) * stretch.variables[self._probed]
                 steps += 1
-            rows = [stretch.passage.end @ stretch.start, *written, *(seen[time][index] for index, time in outputs)]
+            rows = [stretch.passage.end @ stretch.start, *written, probed, *(seen[time][k] for k, time in outputs)]
         require_finite(matrix := np.vstack(rows), period)
         rounding = max(rounding_over(self.system, period, steps), _NEGLIGIBLE)
-        ports = tuple(self._inputs.values()), tuple(outputs.values())
-        return System(tuple(variables), *ports, matrix, period, rounding, self.system.notes)
+        inputs, read = ((Port(""),) * len(self._probed) + tuple(each.values()) for each in (self._inputs, outputs))
+        return System(tuple(variables), inputs, read, matrix, period, rounding, self.system.notes)
 
     def _measure(self) -> Floats:
         """How large each [piece, term] gets, as a fraction of its signal, whichever variable or input drives it."""
@@ -161,4 +188,6 @@ class History:
         ends = np.delete(whole.matrix[:count], np.s_[count : whole.size], axis=1)
         parts[self._kept] = np.eye(*ends.shape) + np.abs(ends + whole.A[:count, count:] @ response)
         signals = np.maximum(parts[self._delayed], _CANCELLED * np.abs(self.system.A[self._delayed]) @ parts)
-        return np.nan_to_num((sizes / np.maximum(signals, 1e-300)[owners, None]).max(axis=2, initial=0), nan=1.0)
+        return np.nan_to_num(
+            (sizes / np.maximum(signals, channels.floor(response))[owners, None]).max(axis=2, initial=0), nan=1.0
+        )

@@ -21,7 +21,7 @@ from loopwright.analysis.sampling import lifted
 from loopwright.analysis.system import Complexes, Floats, Kind, Port, System, Ticks
 from loopwright.analysis.text import Printed, report, strict, table
 from loopwright.analysis.transfer import transfer_of
-from loopwright.analysis.zeros import zeros_by, zeros_of
+from loopwright.analysis.zeros import trusted_zeros, zeros_of
 from loopwright.blocks import Block
 from loopwright.blocks.errors import AnalysisError, DiagramError, listed, suggest
 from loopwright.solvers.time_base import meant
@@ -158,7 +158,7 @@ class LinearModel(Printed):
             return zeros
         if system.period is None:
             raise AnalysisError("the delays are not simply in series, so zeros may be without end. Use pade() first.")
-        return zeros_by(_approximated_with_a_warning(system), system)
+        return trusted_zeros(_approximated_with_a_warning(system))
 
     def _single_path(self, input: str | None = None, output: str | None = None) -> System:
         system = self.between(input, output)._system

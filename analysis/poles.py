@@ -12,6 +12,7 @@ import numpy as np
 
 from loopwright.analysis.delay_lines import has_delay_in_a_continuous_loop
 from loopwright.analysis.delay_roots import rightmost_roots, with_endless_chain
+from loopwright.analysis.frames import frame_period
 from loopwright.analysis.sampling import invariant
 from loopwright.analysis.spectrum import eigenvalues
 from loopwright.analysis.system import Complexes, Kind, System
@@ -129,8 +130,8 @@ def poles_of(system: System, count: int | None = None) -> Poles:
         model, looped = invariant(part), part.delays.any() and has_delay_in_a_continuous_loop(part)
         roots, remarks = rightmost_roots(model, count) if model.delays.any() else (eigenvalues(model), ())
         notes += [*model.notes, *remarks]
-        if looped and model.period:  # No sampler can act on what goes round between its ticks.
-            roots, remarks = with_endless_chain(part, roots, math.pi / 2 / model.period)
+        if looped and part.is_sampled:  # No sampler can act on what goes round between its ticks.
+            roots, remarks = with_endless_chain(part, roots, math.pi / 2 / float(frame_period(part)))
             notes += remarks
         poles += [Pole(complex(root), _kind(root), model.period) for root in roots]
         complete = complete and not looped and not model.delays.any()

@@ -38,6 +38,8 @@ def _of_block(block: Floats, system: System) -> Complexes:
         """Whether rounding could have carried this eigenvalue from `point`. The bound alone fails repeated ones."""
         if abs(values[index] - point) > min(doubt[index], furthest):
             return False
+        if abs(values[index] - point) <= noise / 2:  # The smallest singular value is no larger than that distance.
+            return True
         way = (point, (point + values[index]) / 2)
         return all(np.linalg.svd(matrix - at * np.eye(len(block)), compute_uv=False)[-1] <= noise for at in way)
 

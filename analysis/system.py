@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -61,7 +62,7 @@ class System:
     """Rows of `matrix` are the variables, then the outputs; its columns are the variables, then the inputs.
 
     `period` is set once sampling is folded into one discrete step. `rounding` is the relative error of the entries.
-    `notes` say what was approximated on the way here.
+    `notes` say what was approximated on the way here. Roots with a real part below `deepest` are not to be trusted.
     """
 
     variables: tuple[Variable, ...]
@@ -71,6 +72,7 @@ class System:
     period: float | None = None
     rounding: float = EPS
     notes: tuple[str, ...] = ()
+    deepest: float = -math.inf
 
     @property
     def size(self) -> int:

@@ -151,8 +151,8 @@ def shaped_like(system: System, sample: Callable[[Complexes], Samples], top: flo
     lengths = lengths[np.diff(lengths, append=np.inf) > 1.5 * system.period]
     long = lengths > MOST_QUEUED * system.period
     memory = np.count_nonzero(system.of_kind(Kind.STATE)) * system.period + lengths[~long].sum()
-    delays = tuple(lengths[long].tolist())
-    return Transfer(sample, np.append(poles, aliases), zeros, delays, top, folds, system.notes, memory)
+    delays, features = tuple(lengths[long].tolist()), np.concatenate([poles, aliases, -1 / lengths[lengths > 0]])
+    return Transfer(sample, features, zeros, delays, top, folds, system.notes, memory)
 
 
 def fundamental(system: System, s: Complexes) -> Samples:

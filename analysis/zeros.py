@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from loopwright.analysis import pade, spectrum
-from loopwright.analysis.delay_roots import deepest
 from loopwright.analysis.evaluation import evaluate
 from loopwright.analysis.system import Complexes, Kind, System, Variable
 
@@ -24,16 +23,13 @@ def zeros_of(system: System) -> Complexes | None:
         gains = [np.abs(evaluate(each, probes).value) for each in (system, short)]
         in_series = np.allclose(gains[0], gains[1], rtol=1e-9, atol=0)
         plain = pade.spelled_out(short if in_series else system, _MOST_SPELLED_OUT)
-    return None if plain.delays.any() else zeros_by(plain, system)
+    return None if plain.delays.any() else trusted_zeros(plain)
 
 
-def zeros_by(plain: System, system: System) -> Complexes:
-    """The zeros of a system, from a form of it without delays. Round a delay they go as deep as the poles do."""
-    zeros = np.sort(spectrum.zeros(plain))
-    if system.period is None or not system.delays.any():
-        return zeros
-    loops = [part for part in system.components() if part.delays.any() and part.A.any()]
-    return zeros[np.abs(zeros) >= max((math.exp(deepest(loop) * system.period) for loop in loops), default=0.0)]
+def trusted_zeros(system: System) -> Complexes:
+    """The zeros of a system without delays, as deep as its roots can be trusted."""
+    zeros = np.sort(spectrum.zeros(system))
+    return zeros if system.period is None else zeros[np.abs(zeros) >= math.exp(system.deepest * system.period)]
 
 
 def _shortened(system: System) -> System:

@@ -265,3 +265,76 @@ def test_a_sampler_that_cancels_a_growing_delay_loop_at_its_ticks_does_not_make_
 def test_a_plant_that_diverges_long_before_the_delay_has_passed_keeps_its_pole(series, sampler):
     poles = series(h=sampler, d=delay(1000), p=([0.1], [1, -5])).poles()
     assert (poles.verdict, poles[0].s) == ("unstable", approx(5))
+
+
+@pytest.mark.parametrize(("time", "samples"), [(13, 1300), (13.005, 1301)])
+@pytest.mark.parametrize("k", [0.5, 2])
+def test_a_sampled_gain_round_a_long_dead_time_has_its_poles_although_it_has_no_state(series, time, samples, k):
+    poles = series(c={"type": "pid", "kp": k, "period": 0.01}, d=delay(time)).poles()
+    assert poles[0].s.real == approx(math.log(k) / (0.01 * samples))
+
+
+def test_a_loop_without_states_is_found_beside_a_slower_rate(series):
+    poles = series(h=hold(0.01), k=gain(2), d=delay(26), slow=hold(0.02)).poles()
+    assert poles[0].s.real == approx(math.log(2) / 26)
+
+
+@pytest.mark.parametrize("plant_first", [True, False])
+@pytest.mark.parametrize(
+    ("time", "model_time", "kp", "ki", "rightmost"), [(20.05, 20, 1, 2, 0.968), (15.2, 15, 2, 1, 3.761)]
+)
+def test_a_digital_smith_predictor_has_the_roots_of_its_closed_form(
+    diagram, plant_first, time, model_time, kp, ki, rightmost
+):
+    controller = ratio([kp + ki * 0.01, -kp], [1, -1]) | {"period": 0.01}
+    pole = math.exp(-0.01 / 2)
+    poles = diagram(
+        "c -> plant -> late -> e.u1" if plant_first else "c -> late -> plant -> e.u1",
+        "e -> c -> model -> e.u2",
+        "model -> model_late -> e.u3",
+        e={"type": "sum", "signs": "--+"},
+        c=controller,
+        plant=ratio([1], [2, 1]),
+        model=ratio([1 - pole], [1, -pole]) | {"period": 0.01},
+        late=delay(time),
+        model_late=delay(model_time),
+    ).poles()
+    assert (poles.verdict, poles.notes) == ("stable", ())
+    assert poles[0].s.imag == approx(rightmost, abs=0.01)
+    z = np.exp(0.01 * poles.s)
+    ahead = (z - 1) * (z - pole) / np.polyval(controller["num"], z) / (1 - pole)
+    assert ahead + 1 == approx(np.exp(-poles.s * model_time) - np.exp(-poles.s * time), rel=1e-6)
+
+
+@pytest.mark.parametrize("sampler", [gain(1), hold(0.02)], ids=["continuous", "sampled"])
+def test_a_repetitive_controller_has_its_gain_at_rest_although_its_rightmost_poles_are_fast(diagram, sampler):
+    loop = diagram(
+        "r -> e.u1",
+        "e -> h -> a.u1",
+        "a -> q -> d -> a.u2",
+        "a -> y -> e.u2",
+        r={"type": "step"},
+        e={"type": "sum", "signs": "+-"},
+        a={"type": "sum"},
+        h=sampler,
+        q=ratio([0.95], [0.05, 1]),
+        d=delay(1),
+        y=ratio([2], [0.2, 1]),
+    )
+    assert loop.linearize("r", "y").dc_gain() == approx(2 / (3 - 0.95))
+
+
+def test_a_seed_that_runs_off_beyond_any_number_is_no_pole(diagram):
+    loop = diagram(
+        "y -> k -> h -> a.u1",
+        "a -> q -> d -> a.u2",
+        "a -> y",
+        k=gain(-79.62143411),
+        a={"type": "sum"},
+        h=hold(0.001),
+        q=ratio([0.08], [1, -0.9]) | {"period": 0.001},
+        d=delay(1.5),
+        y=ratio([1], [0.02, 1]),
+    )
+    pole = math.exp(-0.05)
+    assert loop.poles()[0].z == approx(pole - 79.62143411 * (1 - pole))
