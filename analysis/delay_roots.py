@@ -18,7 +18,7 @@ from loopwright.analysis.spectrum import eigenvalues, to_s_plane
 from loopwright.analysis.system import Complexes, Floats, Kind, Port, System
 
 _MOST_STATES, _MOST_SAMPLED_STATES = 400, 160  # For all the approximants of one loop together.
-_FEW_STATES = 12  # What the approximant of any one delay may have, however many there are.
+_FEW_STATES = 12  # What any one delay may have, however many there are; one of a sampled loop, twice that on need.
 _NEWTON_STEPS, _CLIMBS = 12, 8
 
 
@@ -70,7 +70,7 @@ def _orders(loop: System, radius: float, count: int) -> dict[int, int]:
     share = (_MOST_SAMPLED_STATES if loop.period else _MOST_STATES) // len(delayed)
     for index in delayed:
         phase = radius * loop.delays[index]
-        most = max(share, pade.order_for(phase + 1, _FEW_STATES) if loop.period else _FEW_STATES)
+        most = max(share, pade.order_for(phase + 1, 2 * _FEW_STATES) if loop.period else _FEW_STATES)
         orders[index] = pade.order_for(phase + min(2.0 * count, 16, 1e3 * phase + 0.1), most)
     return orders
 
