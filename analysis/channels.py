@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 import scipy
 
 from loopwright.analysis.system import Complexes, Floats, Kind, System, Variable
+from loopwright.analysis.text import numbered
 from loopwright.blocks.errors import AnalysisError, listed
 
 _MOST_TRIALS = 100
@@ -81,13 +82,9 @@ def observable(system: System, negligible: float) -> System:
 
 def named(system: System) -> System:
     """The same system with the channels of one delay numbered, where it has several."""
-    delayed = [each.name for each in system.variables if each.kind is Kind.DELAYED]
-    counts, seen, variables = Counter(delayed), Counter[str](), []
-    for each in system.variables:
-        if each.kind is Kind.DELAYED and counts[each.name] > 1:
-            seen[each.name] += 1
-            each = each._replace(name=f"{each.name}.past[{seen[each.name] - 1}]")
-        variables.append(each)
+    variables, delayed = list(system.variables), np.flatnonzero(system.of_kind(Kind.DELAYED)).tolist()
+    for index, name in zip(delayed, numbered([variables[index].name for index in delayed], ".past"), strict=True):
+        variables[index] = variables[index]._replace(name=name)
     return replace(system, variables=tuple(variables))
 
 

@@ -70,6 +70,18 @@ def jump_at(system: System, firing: frozenset[Ticks]) -> Floats:
     return jump[: system.size]
 
 
+def jumped(
+    jump: Floats, variables: Floats, columns: Mapping[tuple[int, Fraction], int], time: Fraction, inputs: int
+) -> Floats:
+    """The variables after the jump at a time. Each sample of so many inputs has its place among their `columns`."""
+    size = len(variables)
+    after = jump[:, :size] @ variables
+    for index in range(inputs):
+        if (index, time) in columns:
+            after[:, columns[index, time]] += jump[:, size + index]
+    return after
+
+
 def slope_of(system: System) -> Floats:
     """The derivatives of the variables between ticks, by the variables."""
     return system.A * system.of_kind(Kind.STATE)[:, None]

@@ -21,7 +21,7 @@ import numpy as np
 
 from loopwright.analysis import channels
 from loopwright.analysis.delay_lines import has_delay_in_a_continuous_loop
-from loopwright.analysis.frames import firing_in, jump_at, require_finite, rounding_over, samples_of
+from loopwright.analysis.frames import firing_in, jump_at, jumped, require_finite, rounding_over, samples_of
 from loopwright.analysis.history_mesh import Mesh
 from loopwright.analysis.pieces import Flow, Passage, restriction, values_at
 from loopwright.analysis.system import Floats, Kind, Port, System, Ticks, Variable
@@ -123,14 +123,11 @@ class History:
         for time, end in pairwise([*self.times(stops), self.period]):
             reads = (self._place(k, (time - delay) % self.period, end - time) for k, delay in enumerate(mesh.delays))
             late = np.array([part @ coefficients[piece] for piece, part, _ in reads])
-            variables = np.zeros((size, columns.shape[1]))
+            variables: Floats = np.zeros((size, columns.shape[1]))
             variables[kept], variables[self._delayed] = state, first_values @ late
             if ticks := self.firing.get(time):
                 jump = self._jump(ticks)
-                variables = jump[:, :size] @ variables
-                for index, port in enumerate(self.system.inputs):
-                    if port.ticks in ticks:
-                        variables[:, places[index, time]] += jump[:, size + index]
+                variables = jumped(jump, variables, places, time, len(self.system.inputs))
                 if probes.stop:
                     variables[:, probes] += self._uneven(time) * jump[:, size + len(self.system.inputs) :]
             start, passage = np.vstack([variables[kept], *late]), flow.over(float(end - time))

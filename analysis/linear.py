@@ -211,7 +211,7 @@ class LinearModel(Printed):
         return convert.to_block(self._rational())
 
     def _rational(self) -> System:
-        if self.delays and self.period is None:
+        if self.period is None and self.delays:
             raise AnalysisError(
                 f"plain matrices cannot hold the delay of {listed(self.delays)}. "
                 "Use pade(order) or discretize(period) first."

@@ -127,10 +127,11 @@ def poles_of(system: System, count: int | None = None) -> Poles:
     for part in system.components():
         if part.size == 1 and not part.A.any() and not part.of_kind(Kind.STATE, Kind.MEMORY).any():
             continue
-        model, looped = invariant(part), part.delays.any() and has_delay_in_a_continuous_loop(part)
+        model = invariant(part)
         roots, remarks = rightmost_roots(model, count) if model.delays.any() else (eigenvalues(model), ())
         notes += [*model.notes, *remarks]
-        if looped and part.is_sampled:  # No sampler can act on what goes round between its ticks.
+        looped = part.is_sampled and part.delays.any() and has_delay_in_a_continuous_loop(part)
+        if looped:  # No sampler can act on what goes round between its ticks.
             roots, remarks = with_endless_chain(part, roots, math.pi / 2 / float(frame_period(part)))
             notes += remarks
         poles += [Pole(complex(root), _kind(root), model.period) for root in roots]

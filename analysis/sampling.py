@@ -12,7 +12,16 @@ import numpy as np
 
 from loopwright.analysis.delay_lines import queued
 from loopwright.analysis.flow import transition
-from loopwright.analysis.frames import firing_in, framed, jump_at, require_finite, rounding_over, samples_of, slope_of
+from loopwright.analysis.frames import (
+    firing_in,
+    framed,
+    jump_at,
+    jumped,
+    require_finite,
+    rounding_over,
+    samples_of,
+    slope_of,
+)
 from loopwright.analysis.history import History
 from loopwright.analysis.system import Floats, Kind, Port, System, Ticks, Variable
 from loopwright.blocks.errors import AnalysisError, listed
@@ -49,12 +58,10 @@ class Frame(NamedTuple):
         system, size, firing = self.system, self.system.size, {step.time: step.ticks for step in self.steps}
         inputs, outputs = samples_of(system.inputs, firing), samples_of(system.outputs, firing)
         columns = {sample: size + k for k, sample in enumerate(inputs)}
-        state, seen = np.eye(size, size + len(inputs)), {}
+        state: Floats = np.eye(size, size + len(inputs))
+        seen = {}
         for step in self.steps:
-            state = step.jump[:, :size] @ state
-            for i, port in enumerate(system.inputs):
-                if port.ticks in step.ticks:
-                    state[:, columns[i, step.time]] += step.jump[:, size + i]
+            state = jumped(step.jump, state, columns, step.time, len(system.inputs))
             if any(port.ticks in step.ticks for port in system.outputs):
                 seen[step.time] = system.C @ state
             state = step.flow @ state

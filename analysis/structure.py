@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
+from loopwright.analysis.text import numbered
 from loopwright.graph.ordering import components, reachable
 from loopwright.solvers.equations import Equations
 from loopwright.solvers.point import Point
@@ -53,11 +54,7 @@ class Structure:
 
     def _channel_names(self) -> dict[int, str]:
         owners = {channel.node: self.graph.owner[channel.node] for channel in self.equations.channels}
-        counts, seen, names = Counter(owners.values()), Counter[str](), {}
-        for node, owner in owners.items():
-            names[node] = f"{owner}[{seen[owner]}]" if counts[owner] > 1 else owner
-            seen[owner] += 1
-        return names
+        return dict(zip(owners, numbered(list(owners.values())), strict=True))
 
     def with_slopes(self, node: int) -> list[int]:
         """A wire, and then the wires that carry its time derivatives."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -70,3 +71,12 @@ def strict(value: Any) -> Any:
     if isinstance(value, float):
         return value + 0.0 if math.isfinite(value) else None
     return value
+
+
+def numbered(names: Sequence[str], part: str = "") -> list[str]:
+    """The names, with `part[k]` after the kth of each that occurs more than once."""
+    counts, seen, distinct = Counter(names), Counter[str](), []
+    for name in names:
+        distinct.append(f"{name}{part}[{seen[name]}]" if counts[name] > 1 else name)
+        seen[name] += 1
+    return distinct

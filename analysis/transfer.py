@@ -18,8 +18,10 @@ from loopwright.blocks.errors import AnalysisError
 _PER_DECADE = 20
 _PER_TURN = 16
 _MOST_POINTS = 60_000
-_CIRCLE_POINTS = 32
 _NEAR_NYQUIST = np.geomspace(1e-6, 0.1, 11)
+
+CIRCLE = np.exp(1j * math.tau * (np.arange(32) + 0.5) / 32)
+"""Points for Cauchy's integral round the unit circle, none of them on the real axis."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +97,10 @@ class Transfer:
         """(k, c) such that the function tends to c/s^k at s = 0, by Cauchy's integral: hidden integrators cancel."""
         radius = 0.2 * _sizes(self.poles, [1 / delay for delay in self.delays], [self.top]).min(initial=1e300)
         radius = radius if radius < 1e299 else float(_sizes(self.zeros).max(initial=1.0))
-        angles = math.tau * (np.arange(_CIRCLE_POINTS) + 0.5) / _CIRCLE_POINTS
-        value, error = self.sample(radius * np.exp(1j * angles))
+        value, error = self.sample(radius * CIRCLE)
         noise = 1e-12 * np.abs(value).max() + 10 * error.max()
         for order in range(8, -9, -1):
-            term = float(np.mean(value * np.exp(1j * order * angles)).real)
+            term = float(np.mean(value * CIRCLE**order).real)
             if abs(term) > noise:
                 return order, term * radius**order
         return 0, 0.0

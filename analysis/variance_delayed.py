@@ -16,11 +16,10 @@ from loopwright.analysis.evaluation import diagonal, solve_each
 from loopwright.analysis.poles import poles_of
 from loopwright.analysis.spread import Spread
 from loopwright.analysis.system import Complexes, Floats, Kind, System
-from loopwright.analysis.transfer import frequencies_round
+from loopwright.analysis.transfer import CIRCLE, frequencies_round
 
 _GAUSS_POINTS = 48
 _TOLERANCE = 1e-10  # For each panel of the integral, as a fraction of the whole.
-_CIRCLE_POINTS = 32
 _BATCH_ENTRIES = 2_000_000
 _LONGEST_BLOCK = 1024  # Frames that are stepped at once.
 
@@ -75,10 +74,9 @@ def _sees(spread: Spread, pole: complex, poles: Complexes) -> np.ndarray:
     """Whether noise reaches this pole and each output sees it by more than rounding, by Cauchy's integral round it."""
     distances = np.abs(poles - pole)
     radius = 0.2 * min(distances[distances > 0].min(initial=np.inf), 1 / spread.model.delays.max())
-    circle = np.exp(1j * math.tau * (np.arange(_CIRCLE_POINTS) + 0.5) / _CIRCLE_POINTS)
-    responses = _response(spread.model, pole + radius * circle)
-    powers = circle ** np.arange(1, np.count_nonzero(distances == 0) + 1)[:, None]
-    seen = _energy(spread.weights, np.tensordot(powers, responses, axes=1) / _CIRCLE_POINTS).sum(axis=1)
+    responses = _response(spread.model, pole + radius * CIRCLE)
+    powers = CIRCLE ** np.arange(1, np.count_nonzero(distances == 0) + 1)[:, None]
+    seen = _energy(spread.weights, np.tensordot(powers, responses, axes=1) / len(CIRCLE)).sum(axis=1)
     return seen > 1e-12 * _energy(np.abs(spread.weights), np.abs(responses)).max(axis=1)
 
 
