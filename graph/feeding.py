@@ -6,7 +6,6 @@ import contextlib
 import copy
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..blocks.core.errors import DiagramError, Mistakes, suggest
 from ..blocks.core.model import Model
 from ..blocks.core.warning import warn
 from ..blocks.tables import TimeSeries
+from ..blocks.values.dates import DATES, DATES_OR_DURATIONS, as_dated_array, in_seconds
 from ..blocks.values.evaluation import evaluate
 from ..blocks.values.units import is_si
 from .boundary import InputPort
@@ -32,9 +32,6 @@ _CAPACITY_FACTOR = 4
 _NEVER = 1e300
 """The time of the points that pad it, which no run reaches."""
 _FORMS = "Give a number, a vector, a pair (times, values) or a pandas series."
-_SECOND = np.timedelta64(1, "s")
-_DATES = "M"
-"""NumPy's letter for the kind of an array of dates."""
 
 
 class HeldInput(Block, name=None):
@@ -107,10 +104,9 @@ def fed(flat: FlatDiagram, inputs: Mapping[str, Any], settable: bool = False) ->
         except DiagramError as error:
             raise error.within(f"input '{name}': ", None) from None
     # Dates count from the earliest of them all, so that recordings which began at different times stay in step.
-    epoch = min((times[0] for times, _, _ in recordings.values() if times.dtype.kind == _DATES), default=None)
+    epoch = min((times[0] for times, _, _ in recordings.values() if times.dtype.kind == DATES), default=None)
     for name, (times, values, interpolation) in recordings.items():
-        elapsed = times - epoch if times.dtype.kind == _DATES else times
-        blocks[name] = PlayedInput(elapsed if elapsed.dtype.kind == "f" else elapsed / _SECOND, values, interpolation)
+        blocks[name] = PlayedInput(in_seconds(times, epoch), values, interpolation)
     return _with_blocks(flat, {members[name].path: block for name, block in blocks.items()}) if blocks else flat
 
 
@@ -211,14 +207,8 @@ def _recording(data: Any, width: int | None) -> tuple[np.ndarray, np.ndarray, st
 
 def _times(written: Any) -> np.ndarray:
     """Times as an array of floats, of dates (in UTC if they have a zone) or of durations."""
-    times = np.asarray(written.tz_convert(None) if getattr(written, "tz", None) else written)
-    if times.dtype.kind == "O" and times.size:
-        if isinstance(times.flat[0], datetime):
-            in_utc = [each.astimezone(UTC).replace(tzinfo=None) if each.tzinfo else each for each in times]
-            return np.array(in_utc, "M8[us]")
-        if isinstance(times.flat[0], timedelta):
-            return times.astype("m8[us]")
-    return times if times.dtype.kind in "mM" else _numbers(times)
+    times = as_dated_array(written)
+    return times if times.dtype.kind in DATES_OR_DURATIONS else _numbers(times)
 
 
 def _with_blocks(flat: FlatDiagram, blocks: Mapping[str, Block]) -> FlatDiagram:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core import limits
 from ..core.errors import DiagramError, Mistake, Place, listed, suggest
+from ..values.dates import DATES_OR_DURATIONS, in_seconds
 from .column import Column, ColumnBuilder
 from .headings import is_time
 from .table import DataTable
@@ -123,9 +124,8 @@ def _table(file: str, arrays: dict[str, np.ndarray], units: Mapping[str, str]) -
 
 def _column(heading: str, values: np.ndarray) -> Column:
     """A vector as a column. NumPy's dates and durations become stamps, as in a text file."""
-    if values.dtype.kind in "mM":
-        seconds = (values - values[0] if values.dtype.kind == "M" else values) / np.timedelta64(1, "s")
-        cells = [f"{each} s" for each in seconds.tolist()]
+    if values.dtype.kind in DATES_OR_DURATIONS:
+        cells = [f"{each} s" for each in in_seconds(values).tolist()]
         builder = ColumnBuilder(heading, "0 s")
         builder.add_stamps(cells)
     else:

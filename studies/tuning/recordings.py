@@ -13,6 +13,7 @@ from ...blocks.core.errors import DiagramError
 from ...blocks.data import DataTable, read_data
 from ...blocks.data.column import Column
 from ...blocks.tables import TimeSeries
+from ...blocks.values.dates import as_dated_array, in_seconds
 from ...blocks.values.units import converted, is_si
 from ...graph.feeding import input_members
 from ...graph.flat import FlatDiagram
@@ -228,9 +229,7 @@ def _table(source: Any, options: FileOptions, name: str) -> DataTable:
         )
     columns = []
     for heading, written in source.items():
-        array = np.asarray(written, "M8[ns]" if getattr(getattr(written, "dtype", None), "tz", None) else None)
-        if array.dtype.kind in "mM":
-            array = (array - array[:1] if array.dtype.kind == "M" else array) / np.timedelta64(1, "s")
+        array = in_seconds(as_dated_array(written))
         if array.dtype.kind in "biuf" and array.ndim == 2:
             columns += [Column(f"{heading}[{at}]", each.astype(float)) for at, each in enumerate(array.T)]
         elif array.dtype.kind in "biuf" and array.ndim == 1:

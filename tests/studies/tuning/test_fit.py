@@ -174,7 +174,9 @@ def test_a_poor_fit_and_a_value_at_a_bound_are_warned_of():
 def test_a_result_or_a_data_frame_with_dates_is_data_too():
     pandas = pytest.importorskip("pandas")
     dates = pandas.date_range("2024-01-31", periods=101, freq="100ms", tz="UTC")
-    for data in (lag_model(lag=3).simulate(10), pandas.DataFrame({"plant": step_response(T, 1, 3)}, dates)):
+    measured = {"plant": step_response(T, 1, 3)}
+    listed = {"t": list(dates.to_pydatetime()), **measured}
+    for data in (lag_model(lag=3).simulate(10), pandas.DataFrame(measured, dates), listed):
         assert lag_model().fit(data, "plant", "lag").parameters["lag"] == pytest.approx(3, rel=1e-4)
 
 
