@@ -17,7 +17,7 @@ from .core.parameters import Array, Kind, Matrix, Vector, param
 from .core.signal import Signal, apply, tape_of
 from .core.warning import warn
 from .values.evaluation import Context
-from .values.units import is_si, to_si
+from .values.units import is_si, to_si, warn_if_gravity
 
 if TYPE_CHECKING:
     from .data import DataTable
@@ -124,8 +124,7 @@ class _Curve(_FromFile):
         unit = column.unit if column.holds == "numbers" else ""
         place = Place(table.file, table.header_line)
         if unit and self.convert:
-            if unit in ("g", "mg", "G"):
-                warn(f"in '{column.heading}', {unit} is taken as a mass or a field. Write g0 for gravity.", place)
+            warn_if_gravity(unit, place)
             try:
                 return to_si(values, unit, unit)
             except DiagramError as error:

@@ -13,6 +13,7 @@ from ..blocks.core.varying import shaped
 from ..blocks.core.warning import concerning
 from ..blocks.values.evaluation import Context, evaluate
 from ..blocks.values.formulas import name_key
+from ..blocks.values.units import warn_if_gravity
 from .diagram import DiagramGraph
 from .yaml_reader import places_in
 
@@ -224,6 +225,8 @@ class Scope(Context):
                 raise DiagramError("it has no default, and must be given a value.")
             return None
         unit = declared.get("unit")
+        if unit is not None:
+            warn_if_gravity(str(unit))
         reads = TrackedScope(context)
         value = evaluate(written, reads, None if unit is None else str(unit))
         self._evaluations[name] = _Evaluation(self._entries[name], written, reads, value)

@@ -7,7 +7,7 @@ import math
 import re
 from typing import Any
 
-from ..core.errors import DiagramError
+from ..core.errors import DiagramError, Place
 from ..core.warning import warn
 from .unit_lookup import Unit, full_name, parsed_unit
 from .unit_names import objection, spelt_out, words
@@ -33,6 +33,9 @@ _MISTAKEN_UNITS = {
     r"[mµμun]?S$": "S is a siemens, and s a second.",
 }
 """What was likely meant by a unit of the wrong dimension."""
+_GRAM_OR_GRAVITY = re.compile(r"\b[munµμ]?g\b")
+_BESIDE_GRAMS = re.compile(r"\b[kMdcmuµμn]?(?:m|[lL]|mol|J|cal|Wh?|N|in|ft|cc)[23²³]?\b")
+"""Lengths, volumes, amounts and energies, beside which a g is plainly a gram."""
 POUND_OR_OUNCE = re.compile(r"\b(lb|oz)s?\b")
 IMPERIAL_LENGTH = re.compile(r"\b(in|inch|ft)\b(?!\^|\*\*|²)")
 """An inch or a foot with no power, beside which a pound may be a force. In lb·in², an inertia, it is a mass."""
@@ -116,6 +119,16 @@ def _check_without_dimension(unit: str) -> None:
         warn(f"a value in {unit} counts cycles, and gains no 2π. {declare}...}}, in Hz or in rad/s, to say which.")
     if given.offset:
         warn(f"a value in {unit} is taken as an absolute temperature, in K. For a difference, write K.")
+    warn_if_gravity(unit)
+
+
+def warn_if_gravity(unit: str, place: Place | None = None) -> None:
+    """Warn of a unit whose g or G may mean standard gravity, as in mg or mV/g. Call it where no dimension decides."""
+    if unit == "G":
+        warn("G is taken as a gauss. Write g0 for standard gravity, or gauss.", place)
+    elif (gram := _GRAM_OR_GRAVITY.search(unit)) and not _BESIDE_GRAMS.search(unit):
+        where = "" if unit == gram[0] else f"in '{unit}', "
+        warn(f"{where}{gram[0]} is taken as a mass. Write {gram[0]}0 for standard gravity, or {gram[0]}ram.", place)
 
 
 def _angular_factor(unit: str, declared: str | None) -> float:

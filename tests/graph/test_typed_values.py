@@ -196,6 +196,44 @@ def test_a_habit_from_elsewhere_is_told_how_to_write_it(checked, value, words):
         checked(value)
 
 
+@pytest.mark.parametrize(
+    ("value", "parameters", "si"),
+    [
+        ("2 g", "{}", 2e-3),
+        ("2g", "{}", 2e-3),
+        ("5 mg", "{}", 5e-6),
+        ("100 mV/g", "{}", 100),
+        ("2 G", "{}", 2e-4),
+        ("load", "{load: 2 g}", 2e-3),
+        ("load", "{load: {value: 2, unit: g}}", 2e-3),
+    ],
+)
+def test_a_g_that_may_mean_gravity_is_warned_of(checked, value, parameters, si):
+    with pytest.warns(lw.DiagramWarning, match=r"case\.yaml:\d.*Write m?g0 for standard gravity"):
+        assert checked(value, parameters) == pytest.approx(si)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("value", "si"),
+    [
+        ("2 g0", 2 * 9.80665),
+        ("5 mg0", 5e-3 * 9.80665),
+        ("2 gram", 2e-3),
+        ("5 mgram", 5e-6),
+        ("2 gauss", 2e-4),
+        ("2 kg", 2),
+        ("30 g*cm^2", 3e-6),
+        ("2.7 g/cm3", 2700),
+        ("4 mg/L", 4e-3),
+        ("4.2 J/(g*K)", 4200),
+        ("mass", 2e-3),
+    ],
+)
+def test_a_plain_gram_or_gravity_gives_no_warning(checked, value, si):
+    assert checked(value, "{mass: {value: 2 g, unit: kg}}") == pytest.approx(si)
+
+
 def test_a_speed_per_minute_is_not_taken_for_radians_unsaid():
     with pytest.warns(lw.DiagramWarning, match="write rpm"):
         assert evaluate("3000 1/min", Context(), "rad/s") == pytest.approx(50)
