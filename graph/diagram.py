@@ -85,6 +85,8 @@ class DiagramGraph:
         """The file that it was read from."""
         self._bases: tuple[Path, ...] = ()
         """If it is a variant, the file that it extends, the file that this extends, and so on."""
+        self._set_names: tuple[str, ...] = ()
+        """The names that `set` has been given, by a scenario or a run too."""
         self._linked = False
         """Whether it is a subsystem read from a file of its own, and unchanged since, so that it is saved as a link."""
         for port in [inputs] if isinstance(inputs, str) else inputs:
@@ -202,6 +204,7 @@ class DiagramGraph:
             else:
                 raise DiagramError(f"there is no block '{head}'.{suggest(head, self.blocks, 'blocks')}")
         self.parameters = parameters
+        self._set_names = tuple(dict.fromkeys([*self._set_names, *map(name_key, values)]))
         self._linked = False
         for name, block in blocks.items():
             self.graph.nodes[name]["block"] = block

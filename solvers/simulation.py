@@ -10,8 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..blocks.core.block import declared
-from ..blocks.core.errors import DiagramError, Place, listed, suggest
-from ..blocks.core.warning import warn
+from ..blocks.core.errors import DiagramError, Place, suggest
 from ..graph.diagram import DiagramGraph
 from ..graph.feeding import fed, input_members, warn_of_unplayed_inputs
 from ..graph.flat import FlatDiagram, Tap
@@ -250,7 +249,6 @@ def start(
         overrides = _resumed_settings(simulation._flat, initial, overrides)
         carried = initial.inputs | initial._solver.get("series", {})
         held = {name: data for name, data in carried.items() if name in input_members(simulation._flat)}
-        _warn_of_dropped_parameters(initial, parameters)
     elif initial is not None and isinstance(initial, Equilibrium):
         parameters = {**initial._parameters, **parameters}
     elif initial is not None and not isinstance(initial, Mapping):
@@ -280,9 +278,7 @@ def start(
         warn_of_unplayed_data(flat, settings)
         if inputs is not None:
             warn_of_unplayed_inputs(flat, settings.start, stop)
-    runner = Runner(program, flat, settings, stop, taps, initial)
-    runner.changed_parameters = list(parameters)
-    return runner
+    return Runner(program, flat, settings, stop, taps, initial)
 
 
 def _stepped_taps(flat: FlatDiagram, recorded: dict[str, Tap], were_asked_for: bool) -> dict[str, Tap]:
@@ -306,15 +302,6 @@ def _by_name(inputs: Any) -> dict[str, Any]:
     if inputs is not None and not isinstance(inputs, Mapping) and not hasattr(inputs, "columns"):
         raise DiagramError("'inputs' gives data by the name of each input, as in {'push': (times, values)}.")
     return {} if inputs is None else dict(inputs.items())
-
-
-def _warn_of_dropped_parameters(state: State, parameters: Mapping[str, Any]) -> None:
-    """Warn if a run that goes on from a state is not given the parameters that the run before was."""
-    if dropped := [name for name in state._solver.get("parameters", ()) if name not in parameters]:
-        warn(
-            f"the state is from a run that was given {listed(dropped)}, and this run has the diagram's own values."
-            " Parameters do not carry over, so give them again."
-        )
 
 
 def _resumed_settings(flat: FlatDiagram, state: State, overrides: Mapping[str, Any]) -> dict[str, Any]:

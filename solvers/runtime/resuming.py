@@ -8,7 +8,7 @@ group list a block's items under its path. Clocks and noise need none, since the
 
     origin      the time at which the first run began, from which rows and fixed steps are counted
     seed, noise the settings
-    parameters  the names of those that the run was given
+    parameters  the value of each that was set, for the diagram or for the run; None if it is not made of numbers
     series      for each input that has not played to its end, the rest, as (times, values, interpolation)
     types       the type of each block, by path
     started     whether the first instant is past; if not, only `spares_start` and the delays' `before` are used
@@ -44,6 +44,7 @@ from ...blocks.core.errors import DiagramError, listed, suggest
 from ...blocks.core.model import AVERAGING, AVERAGING_IF_PULSED, AVERAGING_ON_OFF
 from ...blocks.core.warning import warn
 from ...graph.feeding import HeldInput, PlayedInput, input_members
+from ...graph.flat import FlatDiagram
 from ..compiler.program import Program, integers
 from ..kernel.structs import LEAST_TOLERANCE, TIME_TOLERANCE, Phase
 from ..state import State
@@ -153,7 +154,7 @@ def take_state(runner: Runner) -> State:
         "origin": workspace.origin,
         "seed": runner.settings.seed,
         "noise": runner.settings.noise,
-        "parameters": runner.changed_parameters,
+        "parameters": {name: _value_of(runner.flat, name) for name in runner.flat.diagram._set_names},
         "series": series,
         "types": layout.types,
         "started": run.phase != Phase.START,
@@ -172,6 +173,34 @@ def take_state(runner: Runner) -> State:
     }
     variables = dict(zip(layout.slots, memory[layout.slot_array].tolist(), strict=True))
     return State(runner.flat.diagram.name, run.t, variables, inputs, solver)
+
+
+def _value_of(flat: FlatDiagram, name: str) -> Any:
+    """A parameter's value as a number or a list; None if it is anything else, or the diagram has none of that name."""
+    try:
+        value = flat.parameter(name)[0]
+    except DiagramError:
+        return None
+    return np.asarray(value, float).tolist() if isinstance(value, int | float | np.ndarray) else None
+
+
+def _warn_of_dropped_parameters(flat: FlatDiagram, saved: Mapping[str, Any] | Sequence[str]) -> None:
+    """Warn of the parameters that were set for a state's run, and now are neither set nor the same in the diagram.
+
+    An older state has only their names.
+    """
+    values = saved if isinstance(saved, Mapping) else dict.fromkeys(saved)
+    fed = {name for name, member in input_members(flat).items() if isinstance(member.block, HeldInput | PlayedInput)}
+    given = {*flat.diagram._set_names, *(fed - flat.diagram.parameters.keys())}
+
+    def is_same(name: str) -> bool:
+        return values[name] is not None and np.array_equal(np.asarray(values[name], float), _value_of(flat, name))
+
+    if dropped := [name for name in values if name not in given and not is_same(name)]:
+        warn(
+            f"the state is from a run that was given {listed(dropped)}, and this run has the diagram's own values."
+            " Parameters and scenarios do not carry over, so give them again."
+        )
 
 
 def start_from(runner: Runner, initial: Initial) -> None:
@@ -278,6 +307,7 @@ def _restore(runner: Runner, layout: StateLayout, state: State) -> None:
         variables = _with_optional_parts(state, layout, memory)
     _check_fit("state", variables | _numbered(solver["delays"]), layout.slots | _numbered(layout.channels))
     memory[layout.slot_array] = [variables[name] for name in layout.slots]
+    _warn_of_dropped_parameters(runner.flat, solver.get("parameters", ()))
     if differing := sorted(variables.keys() ^ state.variables.keys()):
         warn(
             f"the parameters add or remove {listed(differing, _MOST_NAMED)}, so the state is not resumed exactly. What"

@@ -89,8 +89,6 @@ class Runner:
         self._value_count = 0
         self._keeps_state = False
         self._state: State | None = None
-        self.changed_parameters: list[str] = []
-        """The names of the parameters that were given for this run alone."""
         self.first_budget = 1 + _FIRST_SLICE_OPERATIONS // (program.code.steps + _OVERHEAD_OPERATIONS)
         """The steps that the first call of the kernel may attempt."""
         if initial is not None:

@@ -371,3 +371,47 @@ def test_a_block_that_keeps_its_state_outside_cannot_resume(wired):
     assert [run.step(0.5)["unit"] for _ in range(3)] == [2, 3, 4]
     with pytest.raises(lw.DiagramError, match=r"'unit'.*cannot resume"):
         sim.run(2, initial=run.state)
+
+
+DECAY = """
+parameters: {rate: 1, weights: [1, inf]}
+inputs: {push: {default: 0}}
+blocks:
+  x: {type: ode, inputs: [u], states: {x: 1}, derivatives: {x: u - rate * x}}
+  limit: {type: saturation, upper: 5}
+wires: [push -> x -> limit]
+scenarios: {fast: {rate: 2}}
+"""
+
+
+@pytest.mark.parametrize("saved", ["half.json", "half.npz"])
+@pytest.mark.parametrize(
+    ("first", "second", "named"),
+    [
+        ("--set rate=2", "", "'rate'"),
+        ("--scenario fast", "", "'rate'"),
+        ("--set limit.upper=3 --set push=1", "", "'limit.upper' and 'push'"),
+        ("--set weights=[2,inf] --set rate=2", "--set rate=2", "'weights'"),
+        ("--scenario fast", "--set rate=2", None),
+        ("--set rate=2", "--set rate=3", None),
+        ("--set rate=1 --set weights=[1,inf] --set limit.upper=5", "", None),
+    ],
+)
+def test_the_command_line_warns_of_values_not_set_again(tmp_path, monkeypatch, capsys, saved, first, second, named):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "d.yaml").write_text(DECAY)
+    assert main(f"run d.yaml --stop 1 --save-state half.json -o half.npz {first}".split()) == 0
+    capsys.readouterr()
+    assert main(f"run d.yaml --stop 2 --initial {saved} {second}".split()) == 0
+    printed = capsys.readouterr().err
+    assert f"was given {named}, and" in printed if named else not printed
+
+
+def test_a_state_from_a_diagram_that_was_set_resumes_unwarned_only_with_those_values(tmp_path):
+    (tmp_path / "d.yaml").write_text(DECAY)
+    changed = lw.load(tmp_path / "d.yaml", rate=2)
+    half = changed.simulate(1).state
+    with pytest.warns(lw.DiagramWarning, match="given 'rate'"):
+        assert lw.load(tmp_path / "d.yaml").simulate(2, initial=half)["x"][-1] == pytest.approx(np.exp(-3), rel=1e-5)
+    changed.save(tmp_path / "d.yaml")
+    assert lw.load(tmp_path / "d.yaml").simulate(2, initial=half)["x"][-1] == pytest.approx(np.exp(-4), rel=1e-5)
