@@ -18,6 +18,8 @@ from .state import State
 if TYPE_CHECKING:
     import pandas
 
+    from .runtime.saving import PendingState
+
 
 class UnknownSignal(DiagramError, KeyError):
     """The error for a name that a result does not hold. It is a `KeyError` too, as a mapping requires."""
@@ -53,7 +55,7 @@ class Result(Plottable, Mapping[str, np.ndarray]):
     statistics: Statistics = field(default_factory=Statistics)
     state_names: dict[str, tuple[str, ...]] = field(default_factory=dict)
     element_names: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    _state: State | None = None
+    _state: State | PendingState | None = None
     _outputs: dict[str, Output] = field(default_factory=dict)
 
     __eq__ = object.__eq__
@@ -70,7 +72,7 @@ class Result(Plottable, Mapping[str, np.ndarray]):
         if self._state is None:
             why = "its run failed" if self.status == "failed" else "it is not from `run` or `simulate` of this release"
             raise NoState(f"this result has no state, because {why}.")
-        return self._state
+        return self._state if isinstance(self._state, State) else self._state.state
 
     @property
     def columns(self) -> list[str]:

@@ -73,7 +73,7 @@ def _save_npz(result: Result, path: Path) -> None:
         "events": result.events,
         **({"state_names": result.state_names} if result.state_names else {}),
         **({"element_names": result.element_names} if result.element_names else {}),
-        **({"state": as_data(result._state)} if result._state else {}),
+        **({"state": as_data(result.state)} if result._state else {}),
         **({"outputs": outputs} if outputs else {}),
     }
     arrays = {

@@ -136,7 +136,7 @@ class Simulation:
             "stop": FROM_DIAGRAM if stop is None else stop,
         }
         runner = self._runner(settings, parameters, options, inputs, initial, is_stepped=False)
-        return runner.finish(progress=progress, keeps_state=True)
+        return runner.finish_and_release(progress, keeps_state=True)
 
     def start(
         self,

@@ -24,9 +24,10 @@ from .kernel.structs import Status
 from .result_parts import Event
 from .runtime.kernel_cache import kernel
 from .runtime.preview import Preview
-from .runtime.resuming import layout_of, take_state
 from .runtime.run_limits import MIN_RELATIVE_SPACING
 from .runtime.runner import Runner
+from .runtime.saving import PendingState
+from .runtime.state_layout import layout_of
 from .runtime.time_base import rationalize
 from .state import State
 
@@ -104,7 +105,7 @@ class PausedRun:
         self._recover()
         if self.status == "failed":
             raise SimulationError("the run has failed, so it has no state.")
-        return take_state(self._runner)
+        return PendingState(self._runner).state
 
     def step(self, dt: float | str | None = None, /, **inputs: Any) -> dict[str, Any]:
         """Go on for a time, with the inputs held. After Ctrl-C the run is at some time within the step, and can go on.

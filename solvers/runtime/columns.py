@@ -22,7 +22,7 @@ class Columns(NamedTuple):
     states and the columns of each of the diagram's own outputs, which may lie beyond those.
     """
 
-    wires: list[int]
+    wires: tuple[int, ...]
     signals: dict[str, SignalInfo]
     state_names: dict[str, tuple[str, ...]]
     element_names: dict[str, tuple[str, ...]]
@@ -68,7 +68,7 @@ def columns_of(program: Program, flat: FlatDiagram, taps: Mapping[str, Tap], all
             column = {node: at for at, node in enumerate(recorded, 1)}
             outputs[name] = (info(name, nodes), state_names(flat, tap), [column[node] for node in nodes])
     columns = Columns(
-        recorded,
+        tuple(recorded),
         {name: info(name, nodes) for name, nodes in wires.items()},
         {name: names for name, tap in wanted if (names := state_names(flat, tap))},
         {

@@ -24,7 +24,8 @@ import numpy as np
 from ...blocks.core.errors import DiagramError
 from ...graph.flat import FlatDiagram
 from ..kernel.structs import NODES, PAUSE, SMOOTH_ORDER, Window
-from .workspace import Workspace
+from .state_layout import StateLayout
+from .workspace import RunCopy, Workspace
 
 _SPARE_SEGMENTS = 8
 """Free places in a restored ring, so that the next steps have room."""
@@ -42,13 +43,13 @@ def fill(workspace: Workspace, at: int, value: float) -> None:
     workspace.channels[at].initial = slot
 
 
-def saved(workspace: Workspace, channels: Mapping[str, list[int]]) -> dict[str, Any]:
+def saved(copy: RunCopy, layout: StateLayout) -> dict[str, Any]:
     """The entries `segments` and `delays` of a state, with all the past that the ring still holds."""
-    if not channels:
+    if not layout.channels:
         return {"segments": [], "delays": {}}
-    history = workspace.run.history
-    memory = workspace.memory
-    segments, orders, polynomials = workspace.ring()
+    history = copy.run.history
+    memory = copy.memory
+    segments, orders, polynomials = copy.ring
     places = np.arange(max(0, history.open - history.mask), history.open + 1) & history.mask
     # A ring that has doubled has stale copies before its oldest segments.
     for last_stale in np.flatnonzero(np.diff(segments[places, 0]) <= 0)[-1:]:
@@ -56,11 +57,11 @@ def saved(workspace: Workspace, channels: Mapping[str, list[int]]) -> dict[str, 
     dropped = history.open + 1 - len(places)
 
     def described(at: int) -> dict[str, Any]:
-        row = workspace.channels[at]
+        row = copy.channels[at]
         first = max(row.first_segment - dropped, 0) if dropped else row.first_segment
         return {
             "before": float(memory[row.initial]),
-            "longest": float(memory[workspace.program.equations.channels[at].time]),
+            "longest": float(memory[layout.delay_times[at]]),
             "left_limit": row.left_limit,
             "orders": orders[places, at],
             "polynomials": polynomials[places[:-1], at],
@@ -73,7 +74,7 @@ def saved(workspace: Workspace, channels: Mapping[str, list[int]]) -> dict[str, 
 
     return {
         "segments": segments[places],
-        "delays": {path: list(map(described, each)) for path, each in channels.items()},
+        "delays": {path: list(map(described, each)) for path, each in layout.channels.items()},
     }
 
 

@@ -92,19 +92,26 @@ def load(workspace: Workspace, settings: Settings) -> None:
     limit = (settings.step or (run.stop - run.start) / FEWEST_STEPS) if settings.every else run.control.longest
     exact.longest = _longest_step(tuple(periods), every, tuple(delays), most_rows, limit)
     exact.row_spacing = every
-    _lay_out(workspace, linearity, form if form and width else linearity.dynamics, width)
-    layout = exact.layout
     last_part = most_rows * width if settings.every else run.n
-    layout.height = _padded(layout.first_delayed + 1 + layout.watched * (NODES + 1) + last_part)
-    _allocate(workspace)
+    chosen = form if form and width else linearity.dynamics
+
+    def fill() -> None:
+        _lay_out(workspace, linearity, chosen, width)
+        layout = exact.layout
+        layout.height = _padded(layout.first_delayed + 1 + layout.watched * (NODES + 1) + last_part)
+        _allocate(workspace)
+        exact.write_row = kernel().write_row
+        exact.routine = exact_kernel()
+
+    workspace.fill_once("exact", (width, last_part), fill)
     turn = exact.turn
+    if not exact.cache.capacity or not exact.longest:
+        turn.resume_at = math.inf
     turn.proposal = exact.longest
     turn.began = run.t
     turn.instants = -1
     turn.allowance = _ALLOWANCE_BY_NAME if exact.by_name else _ALLOWANCE
     turn.others_steps = _FIRST_OTHERS_STEPS
-    exact.write_row = kernel().write_row
-    exact.routine = exact_kernel()
 
 
 def _steps_to_go(run: structs.Run, periods: list[float]) -> float:
@@ -161,7 +168,7 @@ def _lay_out(workspace: Workspace, linearity: Linearity, form: LinearForm, width
     layout.stride = _padded(layout.size)
     layout.watched = run.watch.event_function_count + run.history.count
     layout.width = width
-    workspace.attach(
+    workspace.attach_as_is(
         layout,
         sine_slots=integers([equations.memoized[node] for node in form.sines]),
         cosines=integers([equations.graph.op[node] == "cos" for node in form.sines]),
@@ -171,7 +178,10 @@ def _lay_out(workspace: Workspace, linearity: Linearity, form: LinearForm, width
 
 
 def _allocate(workspace: Workspace) -> None:
-    """Give the method its vectors and its pool of matrices, each aligned for the vector registers."""
+    """Give the method its vectors and its pool of matrices, each aligned for the vector registers.
+
+    If no regime is expected to fit, it gets no pool.
+    """
     run = workspace.run
     exact = run.exact
     layout = exact.layout
@@ -196,13 +206,15 @@ def _allocate(workspace: Workspace) -> None:
         address = _aligned(address + 8 * size)
     cache = exact.cache
     regime = _POOL_LEVELS * (layout.evolving + layout.height) * layout.stride + layout.key_count
-    cache.capacity = min(max(_POOL_REGIMES * regime, _POOL_BOUNDS[0]), _POOL_BOUNDS[1])
-    workspace.attach(cache, pool=np.empty(cache.capacity + LANES), regimes=(structs.Regime * MAX_REGIMES)())
+    capacity = min(max(_POOL_REGIMES * regime, _POOL_BOUNDS[0]), _POOL_BOUNDS[1])
+    if regime > _MOST_POOLS * capacity:
+        return
+    cache.capacity = capacity
+    workspace.attach(cache, regimes=(structs.Regime * MAX_REGIMES)())
+    workspace.attach_as_is(cache, pool=np.empty(capacity + LANES))
     cache.pool = _aligned(cache.pool)
     if layout.mixed:
         workspace.attach(cache, directions=_MIXED_INPUTS * run.n, input_peaks=run.n)
-    if regime > _MOST_POOLS * cache.capacity or not exact.longest:
-        exact.turn.resume_at = math.inf
 
 
 def _aligned(address: int) -> int:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import _signal  # type: ignore[import-not-found]
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
@@ -29,8 +30,14 @@ class Termination:
 def interrupted_by_termination() -> Iterator[Termination]:
     """Let SIGTERM, which schedulers and `timeout` send, raise KeyboardInterrupt. Only a program should ask for this."""
     termination = Termination()
-    with _handling(signal.SIGTERM, termination, lambda present: present is signal.SIG_DFL):
+    if not _is_main_thread() or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
         yield termination
+        return
+    signal.signal(signal.SIGTERM, termination)
+    try:
+        yield termination
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @contextmanager
@@ -43,35 +50,41 @@ def interrupted_by(requests: list[int]) -> Iterator[None]:
         _requests.reset(token)
 
 
-@contextmanager
-def deferred_interrupts() -> Iterator[list[int]]:
-    """Turn the first interrupt into an entry in a list, so that it cannot strike half-way through keeping rows."""
-    requests = _requests.get()
-    caught = [] if requests is None else requests
-    termination = signal.getsignal(signal.SIGTERM)
+class deferred_interrupts:
+    """A context that turns the first interrupt into an entry in a list, so that it cannot strike while rows are kept.
 
-    def note(number: int, frame: object) -> None:
-        if number == signal.SIGTERM and isinstance(termination, Termination):
+    It uses `_signal`, since `signal` looks for each handler in an enumeration, which is a tenth of a short run.
+    """
+
+    def __enter__(self) -> list[int]:
+        requests = _requests.get()
+        self._caught = [] if requests is None else requests
+        self._replaced: dict[int, Any] = {}
+        if _is_main_thread():
+            if isinstance(termination := _signal.getsignal(_signal.SIGTERM), Termination):
+                self._replaced[_signal.SIGTERM] = termination
+            if _signal.getsignal(_signal.SIGINT) is signal.default_int_handler:
+                self._replaced[_signal.SIGINT] = signal.default_int_handler
+        try:
+            for number in self._replaced:
+                _signal.signal(number, self._note)
+        except KeyboardInterrupt:
+            self.__exit__()
+            raise
+        return self._caught
+
+    def __exit__(self, *failure: object) -> None:
+        for number, handler in self._replaced.items():
+            _signal.signal(number, handler)
+
+    def _note(self, number: int, frame: object) -> None:
+        if isinstance(termination := self._replaced.get(number), Termination):
             termination.came = True
-        elif caught:
+        elif self._caught:
             raise KeyboardInterrupt
-        caught.append(number)
-
-    with (
-        _handling(signal.SIGINT, note, lambda present: present is signal.default_int_handler),
-        _handling(signal.SIGTERM, note, lambda present: isinstance(present, Termination)),
-    ):
-        yield caught
+        self._caught.append(number)
 
 
-@contextmanager
-def _handling(number: int, handler: Callable[[int, Any], None], may_replace: Callable[[Any], bool]) -> Iterator[None]:
-    """Install a signal handler for a while, if this is the main thread and the present handler may be replaced."""
-    if threading.current_thread() is not threading.main_thread() or not may_replace(signal.getsignal(number)):
-        yield
-        return
-    previous = signal.signal(number, handler)
-    try:
-        yield
-    finally:
-        signal.signal(number, previous)
+def _is_main_thread() -> bool:
+    """Whether this is the only thread that may set a signal's handler."""
+    return threading.get_ident() == threading.main_thread().ident

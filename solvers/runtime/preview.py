@@ -11,8 +11,8 @@ from ...graph.ordering import reachable
 from ..kernel.structs import Status
 from .interrupts import deferred_interrupts
 from .kernel_cache import kernel
-from .resuming import layout_of
 from .runner import Runner
+from .state_layout import layout_of
 
 _RUNNING = Status.RUNNING.value
 _STOPPED = Status.STOPPED.value

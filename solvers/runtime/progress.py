@@ -28,9 +28,13 @@ class Progress:
         if self._bar:
             self._bar.stop()
 
+    def is_due(self) -> bool:
+        """Whether the bar is wanted, and the job has taken long enough."""
+        return self._wanted and time.monotonic() - self._began >= _DELAY_SECONDS
+
     def show(self, done: float, detail: str) -> None:
         """Update the bar. `done` runs from 0 to 1, and `detail` is written beside it."""
-        if not self._wanted or time.monotonic() - self._began < _DELAY_SECONDS:
+        if not self.is_due():
             return
         if self._bar is None:
             from rich import progress

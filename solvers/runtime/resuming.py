@@ -1,4 +1,4 @@
-"""Taking a run's `State`, and starting another run from it, from an equilibrium or from named values.
+"""Starting a run from a `State` (which `saving` takes), from an equilibrium or from named values.
 
 A state is taken after step 1 of an instant (see `kernel.instants`), so it has the left limits. Whatever the next run
 changes is then a jump like any other, which rate limiters, delays and ideal derivatives see.
@@ -34,9 +34,8 @@ An entry that is added later needs a default, so that the states in `tests/store
 from __future__ import annotations
 
 import math
-import weakref
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -45,10 +44,11 @@ from ...blocks.core.model import AVERAGING, AVERAGING_IF_PULSED, AVERAGING_ON_OF
 from ...blocks.core.warning import warn
 from ...graph.feeding import HeldInput, PlayedInput, input_members
 from ...graph.flat import FlatDiagram
-from ..compiler.program import Program, integers
-from ..kernel.structs import LEAST_TOLERANCE, TIME_TOLERANCE, Phase
+from ..kernel.structs import LEAST_TOLERANCE
 from ..state import State
 from . import delay_histories
+from .saving import value_of
+from .state_layout import StateLayout, layout_of
 
 if TYPE_CHECKING:
     from .runner import Runner
@@ -75,115 +75,6 @@ Initial = State | Equilibrium | Mapping[str, Any]
 """What a run can start from."""
 
 
-class StateLayout(NamedTuple):
-    """Where a program keeps what a state holds: the variables' `slots` by name, and the rest by the path of its block.
-
-    `held` has the slots of each input that can be set. `modes`, `channels` and `sources` are indices in their tables.
-    """
-
-    types: dict[str, str]
-    slots: dict[str, int]
-    slot_array: np.ndarray
-    held: dict[str, list[int]]
-    modes: dict[str, list[int]]
-    channels: dict[str, list[int]]
-    sources: dict[str, list[int]]
-    totals: dict[str, list[int]]
-    unknowns: dict[str, list[int]]
-
-
-_layouts: weakref.WeakKeyDictionary[Program, StateLayout] = weakref.WeakKeyDictionary()
-
-
-def layout_of(program: Program) -> StateLayout:
-    """A program's layout, which is worked out once."""
-    if program not in _layouts:
-        equations = program.equations
-        graph = equations.graph
-        ports = {member.path: port for port, member in input_members(program.flat).items()}
-
-        def indices(nodes: Iterable[int]) -> dict[str, list[int]]:
-            found: dict[str, list[int]] = {}
-            for at, node in enumerate(nodes):
-                found.setdefault(graph.owner[node], []).append(at)
-            return found
-
-        def slots(nodes: Sequence[int]) -> dict[str, list[int]]:
-            return {path: [graph.slots[nodes[at]] for at in each] for path, each in indices(nodes).items()}
-
-        variables = (*equations.states, *equations.memories)
-        named = {each.name: graph.slots[each.node] for each in variables if graph.owner[each.node] not in ports}
-        held = slots([each.node for each in equations.memories if graph.owner[each.node] in ports])
-        _layouts[program] = StateLayout(
-            {
-                path: part.member.written.type_name
-                for path, part in program.flat.parts.items()
-                if hasattr(part.member.written, "type_name")
-            },
-            named,
-            integers(list(named.values())),
-            {ports[path]: each for path, each in held.items()},
-            indices(mode.node for mode in equations.modes),
-            indices(channel.node for channel in equations.channels),
-            indices(source.pulse for source in equations.impulse_sources),
-            slots([total.node for total in equations.totals]),
-            slots([node for loop in equations.loops for node in loop.unknowns]),
-        )
-    return _layouts[program]
-
-
-def take_state(runner: Runner) -> State:
-    """The state of a run that is paused in an instant, or has not begun."""
-    run = runner.run
-    workspace = runner.workspace
-    memory = workspace.memory
-    layout = layout_of(runner.program)
-    inputs = {}
-    series = {}
-    for name, member in input_members(runner.flat).items():
-        if isinstance(member.block, PlayedInput):
-            inputs[name] = member.block.value_at(run.t).tolist()
-            if member.block.times[-1] > run.t:
-                series[name] = member.block.from_time(run.t)
-        elif isinstance(member.block, HeldInput):
-            inputs[name] = (memory[layout.held[name]] if member.block.settable else member.block.value).tolist()
-    accounted = runner.program.impulses.slots[run.n :]
-    sources = [(memory[slot], each.slope, each.peak) for slot, each in zip(accounted, workspace.sources, strict=False)]
-    sizes = zip(workspace.peaks.tolist(), workspace.sizes.tolist(), strict=False)
-    solver = {
-        "origin": workspace.origin,
-        "seed": runner.settings.seed,
-        "noise": runner.settings.noise,
-        "parameters": {name: _value_of(runner.flat, name) for name in runner.flat.diagram._set_names},
-        "series": series,
-        "types": layout.types,
-        "started": run.phase != Phase.START,
-        "spares_start": bool(run.impulses.spares_start),
-        "ticked": run.timing.next > run.t + TIME_TOLERANCE * max(abs(run.t), abs(run.start)),
-        "lead": run.logic.lead,
-        "sizes": dict(zip(layout.slots, sizes, strict=False)),  # The states come first among the slots.
-        "listed": [event[1:] for event in runner.log.listed_before if event.time == run.t],
-        **delay_histories.saved(workspace, layout.channels),
-        "impulses": {path: [sources[at] for at in each] for path, each in layout.sources.items()},
-        "totals": {path: memory[slots] for path, slots in layout.totals.items()},
-        "modes": {path: [workspace.modes[at].previous for at in each] for path, each in layout.modes.items()},
-        "unknowns": {path: memory[slots] for path, slots in layout.unknowns.items()},
-        "surfaces": runner.surfaces.saved(),
-        "calls": runner.callbacks.saved() if runner.callbacks else {},
-    }
-    variables = dict(zip(layout.slots, memory[layout.slot_array].tolist(), strict=True))
-    return State(runner.flat.diagram.name, run.t, variables, inputs, solver)
-
-
-def _value_of(flat: FlatDiagram, name: str) -> Any:
-    """A parameter's value as a number or a list; None if it is anything else, or the diagram has none of that name."""
-    try:
-        value = flat.parameter(name)[0]
-    except DiagramError:
-        return None
-    return np.asarray(value, float).tolist() if isinstance(value, int | float | np.ndarray) else None
-
-
 def _warn_of_dropped_parameters(flat: FlatDiagram, saved: Mapping[str, Any] | Sequence[str]) -> None:
     """Warn of the parameters that were set for a state's run, and now are neither set nor the same in the diagram.
 
@@ -194,7 +85,7 @@ def _warn_of_dropped_parameters(flat: FlatDiagram, saved: Mapping[str, Any] | Se
     given = {*flat.diagram._set_names, *(fed - flat.diagram.parameters.keys())}
 
     def is_same(name: str) -> bool:
-        return values[name] is not None and np.array_equal(np.asarray(values[name], float), _value_of(flat, name))
+        return values[name] is not None and np.array_equal(np.asarray(values[name], float), value_of(flat, name))
 
     if dropped := [name for name in values if name not in given and not is_same(name)]:
         warn(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-import itertools
 import math
 import time
 from collections.abc import Callable, Mapping
@@ -27,10 +26,12 @@ from .interrupts import deferred_interrupts
 from .kernel_cache import kernel
 from .point import Point
 from .progress import Progress
+from .saving import PendingState
 from .settings import Settings
 from .sliding import Surfaces
 from .step_limit import count_steps
-from .workspace import Workspace
+from .workspace.reuse import give_back, take_workspace
+from .workspace.storage import Setup
 
 _SLICE_SECONDS = 0.05
 """The time aimed at for one call of the kernel: Ctrl-C feels prompt, and Python's share is negligible."""
@@ -78,7 +79,9 @@ class Runner:
         run_limits.check_spacings(flat, equations, memory, settings, stop)
         origin = float(initial._solver["origin"]) if isinstance(initial, State) else settings.start
         self._kernel = kernel()
-        self.workspace = Workspace(program, memory, settings, stop, columns.wires, origin)
+        shaping = settings.start, settings.every, settings.method, settings.rtol, settings.atol, settings.step
+        self.workspace = take_workspace(program, Setup(*shaping, origin, len(memory), columns.wires))
+        self.workspace.begin(memory, settings, stop)
         self.run = self.workspace.run
         self.run.solve_loop = self._kernel.solve_loop
         exact.schedule(self.workspace, settings)
@@ -88,7 +91,7 @@ class Runner:
         self._rows: list[np.ndarray] = []
         self._value_count = 0
         self._keeps_state = False
-        self._state: State | None = None
+        self._state: PendingState | None = None
         self.first_budget = 1 + _FIRST_SLICE_OPERATIONS // (program.code.steps + _OVERHEAD_OPERATIONS)
         """The steps that the first call of the kernel may attempt."""
         if initial is not None:
@@ -109,7 +112,7 @@ class Runner:
             run_limits.check_planned_rows(self.workspace, self.settings)
         self._keeps_state = keeps_state
         if keeps_state and self.run.stop == self.run.start:
-            self._state = resuming.take_state(self)
+            self._state = PendingState(self)
         elif keeps_state:
             self.run.pause = self.run.stop
         take_rows = (lambda rows: sink(rows[:, : self._columns.width])) if sink else self._keep
@@ -119,6 +122,14 @@ class Runner:
         finally:
             if self.callbacks:
                 self.callbacks.close()
+
+    def finish_and_release(self, progress: bool = True, keeps_state: bool = False) -> Result:
+        """`finish`, for callers that want only the result. This spends the runner: a later run has its memory."""
+        result = self.finish(None, progress, keeps_state)
+        workspace = self.workspace
+        del self.workspace, self.run, self.surfaces, self.log
+        give_back(workspace)
+        return result
 
     def proceed(self, sink: Sink, progress: bool, warns: bool = False) -> None:
         """Run to the end or to a pause, and raise any failure or interruption."""
@@ -219,13 +230,14 @@ class Runner:
             budget = min(1 + int(budget * growth), _MAX_BUDGET)
             self.serve(sink)
             count_steps(run.counts.steps, run.t)
-            bar.show(self.share_done, f"t = {run.t:.6g} s")
+            if bar.is_due():
+                bar.show(self.share_done, f"t = {run.t:.6g} s")
 
     def serve(self, sink: Sink) -> None:
         """Empty the kernel's buffers, and do what it has returned for."""
         run = self.run
         if run.status == Status.PAUSED and self._keeps_state:
-            self._state = resuming.take_state(self)
+            self._state = PendingState(self)
             run.pause = math.inf
             run.status = Status.RUNNING
             # Before draining: rows in one array need not be copied again to be joined.
@@ -300,13 +312,15 @@ class Runner:
             self._columns.outputs_in(table),
         )
 
-    def _final_state(self) -> State | None:
+    def _final_state(self) -> State | PendingState | None:
         """The state with which the run has ended, with the events and the calls of the rest of its last instant."""
         if self._state is None:
             self.pause_here()
-            return resuming.take_state(self) if self.run.status == Status.PAUSED else None
-        solver = self._state._solver
-        for event in itertools.takewhile(lambda event: event.time == self.run.t, reversed(self.log.events)):
-            solver["listed"].append(event[1:])
-        solver["calls"] = self.callbacks.saved() if self.callbacks else {}
-        return self._state
+            return PendingState(self).for_result() if self.run.status == Status.PAUSED else None
+        entries = self._state.entries
+        for event in reversed(self.log.events):
+            if event.time != self.run.t:
+                break
+            entries["listed"].append(event[1:])
+        entries["calls"] = self.callbacks.saved() if self.callbacks else {}
+        return self._state.for_result()

@@ -16,6 +16,9 @@ from ...graph.flat import FlatDiagram, Tap
 from ...graph.yaml_reader import places_in
 from ..setting_types import Method
 
+_PLAIN_TYPES = frozenset({float, int, bool, type(None)})
+"""Those of the values that mean the same in any diagram."""
+
 
 def _signals(written: Any, context: Context, unit: str | None) -> tuple[str, ...]:
     """Convert the `record` setting, one name or a list of them, to a tuple."""
@@ -65,22 +68,31 @@ class Settings(Block, name=None):
 def read_settings(flat: FlatDiagram, overrides: Mapping[str, Any]) -> tuple[Settings, dict[str, Tap]]:
     """A diagram's settings with `overrides` applied and checked, and the signals that they record, by name."""
     section = flat.diagram.simulation
-    mistakes = Mistakes()
-    places = {key: place for key, place in places_in(section).items() if key not in overrides}
     values = {**section, **overrides}
-    settings = _plain_settings(values) or _resolved_settings(values, flat.root.scope, places)
+    try:
+        settings = _correct_settings(values, flat, overrides)
+    except (DiagramError, KeyError, TypeError):
+        settings = None
+    settings = settings or _resolved_settings(values, flat.root.scope, _places(flat, overrides))
+    mistakes = Mistakes()
     taps: dict[str, Tap] = {}
     for at, name in enumerate(_all_outputs(flat) if settings.record is None else settings.record):
-        with mistakes.gather(
-            f"cannot record '{name}': ", places_in(values.get("record")).get(at, places.get("record"))
-        ):
+        try:
             taps |= flat.taps(name)
+        except DiagramError as error:
+            place = places_in(values.get("record")).get(at, _places(flat, overrides).get("record"))
+            mistakes.take(error.within(f"cannot record '{name}': ", place))
     mistakes.raise_any()
     return settings, taps
 
 
+def _places(flat: FlatDiagram, overrides: Mapping[str, Any]) -> dict[str, Place]:
+    """Where each setting that is not overridden stands in the diagram's file."""
+    return {key: place for key, place in places_in(flat.diagram.simulation).items() if key not in overrides}
+
+
 def _resolved_settings(values: Mapping[str, Any], scope: Context | None, places: Mapping[str, Place]) -> Settings:
-    """The settings with these values, evaluated and checked."""
+    """The settings with these values, evaluated and checked, with every mistake explained."""
     mistakes = Mistakes()
     known = declared(Settings)
     for key in values.keys() - known:
@@ -92,24 +104,33 @@ def _resolved_settings(values: Mapping[str, Any], scope: Context | None, places:
     return settings
 
 
-def _plain_settings(values: Mapping[str, Any]) -> Settings | None:
-    """The settings, if they hold no formula and no mistake. Those are kept, as checking them takes as long as a run."""
-    plain = {}
-    for key, value in values.items():
-        items = tuple(value) if key == "record" and isinstance(value, list | tuple) else (value,)
-        kind = str if key in ("method", "record") else int | float
-        if not isinstance(key, str) or not all(each is None or isinstance(each, kind) for each in items):
-            return None
-        plain[key] = items if key == "record" and isinstance(value, list) else value
-    return _kept_settings(**plain)
+def _correct_settings(values: Mapping[str, Any], flat: FlatDiagram, overrides: Mapping[str, Any]) -> Settings:
+    """The same many times faster, for values that hold no mistake. It raises at the first, and does not explain."""
+    settings = object.__new__(Settings)
+    fields = vars(settings)
+    fields.update(_default_settings())
+    for name, value in values.items():
+        if name == "record" and isinstance(value, list):
+            fields[name] = _plain_setting(name, tuple(value))
+        elif type(value) in _PLAIN_TYPES or name in ("method", "record"):
+            fields[name] = _plain_setting(name, value)
+        else:
+            with concerning(f"simulation, parameter '{name}': ", _places(flat, overrides).get(name)):
+                fields[name] = declared(Settings)[name].convert(value, flat.root.scope)
+    settings.validate()
+    return settings
 
 
-@functools.lru_cache(maxsize=64, typed=True)
-def _kept_settings(**values: Any) -> Settings | None:
-    try:
-        return _resolved_settings(values, None, {})
-    except DiagramError:
-        return None
+@functools.cache
+def _default_settings() -> dict[str, Any]:
+    return vars(resolved(Settings()))
+
+
+@functools.lru_cache(maxsize=256, typed=True)
+def _plain_setting(name: str, written: Any) -> Any:
+    """The checked value of a setting that is no formula."""
+    value = declared(Settings)[name].convert(written, Context())
+    return value + 0.0 if isinstance(value, float) else value  # The cache cannot tell -0.0 from 0.0.
 
 
 def warn_of_unplayed_data(flat: FlatDiagram, settings: Settings) -> None:

@@ -63,14 +63,10 @@ class Surfaces:
         self._code: SlidingCode | None = None
         self._table: ctypes.Array[structs.Surface] | tuple[()] = ()
         self._members: Any = ()
-        self._active = integers([])
+        self._active: Any = ()
         if self.program.equations.modes:
             _waiting[ctypes.addressof(self.run)] = self
-            slots = self.program.equations.graph.slots
-            sliding = self.run.sliding
-            sliding.load = _LOAD_ADDRESS
-            sliding.contact_count = len(self.program.contacts)
-            workspace.attach(sliding, contact_requests=integers([slots[c.resting] for c in self.program.contacts]))
+            self.run.sliding.load = _LOAD_ADDRESS
 
     def load(self) -> None:
         """Find the surfaces, compile their routines and fill `run.sliding`."""
@@ -132,7 +128,7 @@ class Surfaces:
                 "members": [(each.low, each.high) for each in self._members[row.first_member : row.end_member]],
             }
 
-        return {path: list(map(described, rows)) for path, rows in self._by_block().items()}
+        return {path: list(map(described, rows)) for path, rows in self._by_block().items()} if self._table else {}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Take over what `saved` gave. A surface that is no longer the same is left to be found again."""

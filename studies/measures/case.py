@@ -122,7 +122,7 @@ class Case:
 
     def run(self, **changes: float | None) -> Result:
         """A run with a row at each solver step, unless `every` is among the changes or the case's own settings."""
-        return self.cached(("run", *changes.items()), lambda: self._runner(changes).finish(progress=False))
+        return self.cached(("run", *changes.items()), lambda: self._runner(changes).finish_and_release(progress=False))
 
     def run_to_end(self, **changes: float) -> Result:
         """A run of which only the last row and the events count, so that `auto` is free to take exact steps.

@@ -167,7 +167,7 @@ class Prediction:
         """A run of one recording, which is given up if it takes far more steps than the first did."""
         with StepLimit(self._most_steps.get(at, FIRST_STEPS) + _STEPS_FOR_A_ROW * len(self.recordings[at].t)) as limit:
             try:
-                return runner.finish(progress=False)
+                return runner.finish_and_release(progress=False)
             finally:
                 self.crawling += limit.is_exceeded
                 self._most_steps.setdefault(at, limit.for_other_values)

@@ -1,19 +1,23 @@
-"""Laying out the memory of one run for the kernel. `integration` and `discrete` fill in most of its parts."""
+"""Laying out the memory of a run for the kernel. `integration` and `discrete` fill in most of its parts.
+
+That takes longer than a short run does, so `reuse` keeps workspaces for later runs. `_lay_out` therefore makes only
+what is the same for all runs of one `Setup`, and `begin` adds the rest.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiler.program import Jacobian, Program
-from ...kernel.structs import NODES
+from ...compiler.program import Jacobian
+from ...kernel.structs import NODES, Run
 from .. import time_base
 from ..settings import Settings
 from . import discrete, integration
-from .storage import Storage
+from .storage import Storage, copied
 
 FEWEST_STEPS = 50
 """Steps that an adaptive method takes at the least, so that a quiet start does not hide what comes later."""
@@ -37,29 +41,58 @@ _EVENTS_PER_SWITCH = 16
 """Further room for each mode and rule, so that the other half holds all the events of one instant."""
 
 
-class Workspace(Storage):
-    """A `structs.Run` ready to start. Its attributes are the arrays and tables of it that Python reads or changes."""
+class RunCopy(NamedTuple):
+    """A copy of those parts of a workspace from which a state is made. The pointers in `run` must not be followed."""
 
-    def __init__(
-        self, program: Program, memory: np.ndarray, settings: Settings, stop: float, wires: Sequence[int], origin: float
-    ) -> None:
-        super().__init__(program, memory, settings.start, stop, origin)
+    run: Run
+    memory: np.ndarray
+    peaks: np.ndarray
+    sizes: np.ndarray
+    modes: Any
+    sources: Any
+    channels: Any
+    ring: list[np.ndarray]
+
+
+class Workspace(Storage):
+    """A `structs.Run` with its memory. Its attributes are the arrays and tables of it that Python reads or changes."""
+
+    def begin(self, memory: np.ndarray, settings: Settings, stop: float) -> None:
+        """Make a new or cleared workspace ready to start, with a copy of this memory and with the settings' noise."""
+        self.fill_once("layout", None, self._lay_out)
+        self.memory[:] = memory
+        discrete.set_clocks(self, settings)
+        if self.roots:
+            integration.set_powers(self)
+        if self._guesses:
+            self.take_guesses()
+        self.set_span(settings.start, stop)
+
+    def _lay_out(self) -> None:
+        """Fill in all that the numbers, the stop time and the noise have no part in."""
         run = self.run
-        self._longest_step = settings.step
+        setup = self.setup
+        run.start = setup.start
+        run.t = setup.start
+        run.pause = math.inf
+        run.size = setup.size
+        run.n = len(self.program.equations.states)
+        self.memory = np.zeros(setup.size)
+        self.attach_as_is(run, memory=self.memory)
         integration.fill_routines(self)
-        integration.fill_stepper(self, settings)
-        integration.fill_control(self, settings)
-        integration.fill_tolerances(self, settings)
+        integration.fill_stepper(self)
+        integration.fill_control(self)
+        integration.fill_tolerances(self)
         integration.fill_roots(self)
         integration.fill_forcing(self)
         self._guesses = integration.fill_loops(self)
-        discrete.fill_timing(self, settings)
+        discrete.fill_timing(self)
         self.channels = discrete.fill_history(self)
         discrete.fill_switches(self)
         discrete.fill_impulses(self)
-        self._fill_recorder(settings, wires)
-        self.fault_memory = np.empty_like(memory)
-        self.attach(run.fault, memory=self.fault_memory)
+        self._fill_recorder(setup.every, setup.wires)
+        self.fault_memory = np.empty(setup.size)
+        self.attach_as_is(run.fault, memory=self.fault_memory)
         self.errors: np.ndarray = self.attached(run.stepper, "error")
         self.absolute: np.ndarray = self.attached(run.tolerances, "absolute")
         self.sizes: np.ndarray = self.attached(run.tolerances, "sizes")
@@ -68,7 +101,6 @@ class Workspace(Storage):
         self.loops = self.attached(run, "loops")
         self.modes = self.attached(run.logic, "modes")
         self.sources = self.attached(run.impulses, "sources")
-        self.set_span(run.start, stop)
 
     def set_span(self, start: float, stop: float) -> None:
         """Set the run's start and stop, and what follows from them: its longest and first steps and its least delay."""
@@ -78,29 +110,45 @@ class Workspace(Storage):
         run.start = start
         run.stop = stop
         if not control.fixed:
-            limits = [self.memory[slot] for slot in self.program.equations.step_limits]
-            control.longest = min([self._longest_step or (stop - start) / FEWEST_STEPS, *limits])
-        if not control.fixed and not run.counts.steps:
-            first = max(_FIRST_STEP_SHARE * (stop - start), _MIN_FIRST_STEP_SHARE * abs(start))
-            control.proposal = self._longest_step or min(control.longest, first)
+            step = self.setup.step
+            longest = step or (stop - start) / FEWEST_STEPS
+            for slot in self.program.equations.step_limits:
+                longest = min(longest, self.memory.item(slot))
+            control.longest = longest
+            if not run.counts.steps:
+                first = max(_FIRST_STEP_SHARE * (stop - start), _MIN_FIRST_STEP_SHARE * abs(start))
+                control.proposal = step or min(longest, first)
         history.least = _MIN_RELATIVE_DELAY * max(abs(start), abs(stop), _MIN_TIME_SCALE)
-        for row, channel in zip(self.channels, self.program.equations.channels, strict=True):
-            row.longest, row.delay_low = time_base.split(max(float(self.memory[channel.time]), history.least))
+        history.shortest = math.inf
+        for at, channel in enumerate(self.program.equations.channels):
+            row = self.channels[at]
+            row.longest, row.delay_low = time_base.split(max(self.memory.item(channel.time), history.least))
             if not (row.window and row.delay):
                 row.delay = row.longest
-        history.shortest = min((row.delay for row in self.channels if not row.window), default=math.inf)
+            if not row.window:
+                history.shortest = min(history.shortest, row.delay)
 
     def ring(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The delays' ring as arrays, with a row for each place: segments, discontinuity orders and polynomials."""
         history = self.run.history
         length = history.mask + 1
-        segments, orders, polynomials = (
-            self.attached(history, name) for name in ("segments", "discontinuity_orders", "polynomials")
-        )
         return (
-            segments.reshape(length, -1),
-            orders.view(np.int64).reshape(length, -1),
-            polynomials.reshape(length, -1, NODES),
+            self.attached(history, "segments").reshape(length, -1),
+            self.attached(history, "discontinuity_orders").view(np.int64).reshape(length, -1),
+            self.attached(history, "polynomials").reshape(length, -1, NODES),
+        )
+
+    def copy(self) -> RunCopy:
+        """What a state needs of the run as it now is."""
+        return RunCopy(
+            copied(self.run),
+            self.memory.copy(),
+            self.peaks.copy(),
+            self.sizes.copy(),
+            self.modes and copied(self.modes),
+            self.sources and copied(self.sources),
+            self.channels and copied(self.channels),
+            [each.copy() for each in self.ring()] if self.channels else [],
         )
 
     def grow_history(self) -> None:
@@ -128,16 +176,17 @@ class Workspace(Storage):
         tolerances.wanted = 0
         self.attach(tolerances, terms=code.output_sizes["terms"], work=2 * self.run.n)
 
-    def _fill_recorder(self, settings: Settings, wires: Sequence[int]) -> None:
+    def _fill_recorder(self, every: float | None, wires: Sequence[int]) -> None:
         """Fill `run.recorder` with the output grid, and buffers for rows of these wires and for events."""
         recorder = self.run.recorder
         logic = self.run.logic
-        if settings.every:
+        if every:
             recorder.gridded = 1
-            recorder.grid = self.grid(settings.every)
+            recorder.grid = self.grid(every)
         recorder.width = len(wires)
         recorder.capacity = max(_MIN_BUFFERED_ROWS, _BUFFERED_VALUES // (len(wires) + 1))
         recorder.event_capacity = _BASE_EVENTS + _EVENTS_PER_SWITCH * (logic.mode_count + logic.rule_count)
         self.rows = np.empty((recorder.capacity + _SPARE_ROWS, len(wires) + 1))
         self.events = np.empty(recorder.event_capacity, [("time", float), ("source", np.int64)])
-        self.attach(recorder, signal_indices=self.program.signal_indices(wires), rows=self.rows, events=self.events)
+        indices = self.program.signal_indices(wires)
+        self.attach_as_is(recorder, signal_indices=indices, rows=self.rows, events=self.events)

@@ -22,30 +22,38 @@ _PASSES_PER_SWITCH = 20
 """Further passes for each mode and rule, since a cascade may take each in turn, several times."""
 
 
-def fill_timing(storage: Storage, settings: Settings) -> None:
-    """Fill `run.timing`. A periodic clock begins a tick or two before the start, and the kernel counts on."""
+def fill_timing(storage: Storage) -> None:
+    """Fill `run.timing` with the noise streams, and room for the clocks."""
     timing = storage.run.timing
     equations = storage.program.equations
-    start = storage.run.start
-    rows = []  # The fields of a `ClockState` for each: grid, times, count, next, ticks, firing, first.
-    for clock in equations.clocks:
+    timing.count = len(equations.clocks)
+    timing.observer = equations.graph.slots[equations.observer]
+    storage.attach_as_is(timing, clocks=(structs.ClockState * timing.count)(), draws=storage.program.draws)
+
+
+def set_clocks(storage: Storage, settings: Settings) -> None:
+    """Set the clocks and the seed. A periodic clock begins a tick or two before the start, and the kernel counts on."""
+    timing = storage.run.timing
+    equations = storage.program.equations
+    soonest = math.inf
+    for at, clock in enumerate(equations.clocks):
         slots = equations.graph.slots[clock.ticks], equations.graph.slots[clock.firing]
         if clock.periodic:
             period, offset, endless = storage.memory[clock.numbers.start : clock.numbers.start + 3].tolist()
             first, stride, scale = time_base.grid(offset, period)
-            latest = time_base.latest_tick(start, offset, period)
+            latest = time_base.latest_tick(storage.run.start, offset, period)
             earliest = min(time_base.latest_tick(storage.origin, offset, period), 0) if endless else 0
             past = max(earliest, latest - 1)
-            rows.append(((first, stride, scale, past), -1, 0, (first + past * stride) / scale, *slots, earliest))
+            due = (first + past * stride) / scale
+            row = ((first, stride, scale, past), -1, 0, due, *slots, earliest)
         else:
-            due = storage.memory[clock.numbers.start] if clock.numbers.size else math.inf
-            rows.append(((0, 0, 1, 0), *clock.numbers, due, *slots, 0))
-    timing.count = len(rows)
-    timing.observer = equations.graph.slots[equations.observer]
+            due = storage.memory.item(clock.numbers.start) if clock.numbers.size else math.inf
+            row = ((0, 0, 1, 0), *clock.numbers, due, *slots, 0)
+        storage.attached(timing, "clocks")[at] = row  # Its grid, times, count, next, ticks, firing and first.
+        soonest = min(soonest, due)
+    timing.next = soonest
     timing.seed = settings.seed
     timing.draw_count = len(storage.program.draws) * settings.noise
-    timing.next = min((row[3] for row in rows), default=math.inf)
-    storage.attach(timing, clocks=table(structs.ClockState, rows), draws=storage.program.draws)
 
 
 def fill_history(storage: Storage) -> Any:
@@ -64,7 +72,8 @@ def fill_history(storage: Storage) -> Any:
         history.length_routine = storage.program.code.addresses["lengths"]
         history.nested = storage.program.has_nested_delays
         storage.attach(history, lengths=storage.program.code.output_sizes["lengths"])
-    storage.attach(history, channels=channels, dependencies=storage.program.dependencies)
+    storage.attach(history, channels=channels)
+    storage.attach_as_is(history, dependencies=storage.program.dependencies)
     grow_ring(storage, _FIRST_RING_LENGTH)
     structs.Segment.from_address(history.segments).start = storage.run.start
     return channels
@@ -103,11 +112,10 @@ def fill_switches(storage: Storage) -> None:
     watch.crossed = -1
     watch.last_event = storage.run.start
     watch.batch_start = watch.last_event
-    storage.attach(
-        watch, event_function_modes=program.event_function_modes, states=program.watched_states, polynomial=NODES
-    )
+    storage.attach_as_is(watch, event_function_modes=program.event_function_modes, states=program.watched_states)
     storage.attach(
         watch,
+        polynomial=NODES,
         samples=blank_rows(NODES, program.code.output_sizes["watch"]),
         before=watch.event_function_count,
         after=watch.event_function_count,
@@ -121,7 +129,12 @@ def fill_switches(storage: Storage) -> None:
     logic.max_passes = most_passes(logic.mode_count + logic.rule_count)
     storage.run.pileup.until = math.inf
     storage.run.pileup.collapsed_at = -math.inf
-    storage.attach(logic, modes=copied(program.modes), rules=program.rules, assignments=program.assignments)
+    storage.attach(logic, modes=copied(program.modes))
+    storage.attach_as_is(logic, rules=program.rules, assignments=program.assignments)
+    if equations.modes:
+        requests = integers([equations.graph.slots[contact.resting] for contact in program.contacts])
+        storage.run.sliding.contact_count = len(requests)
+        storage.attach_as_is(storage.run.sliding, contact_requests=requests)
 
 
 def fill_impulses(storage: Storage) -> None:

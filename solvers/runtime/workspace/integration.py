@@ -10,7 +10,6 @@ from ...compiler.program import Jacobian, table
 from ...kernel import structs
 from ...kernel.structs import NODES
 from .. import tableaus
-from ..settings import Settings
 from .storage import Storage, blank_rows, constant_row, constant_rows
 
 _SIZE_SHARE = 1e-3
@@ -42,13 +41,13 @@ def fill_routines(storage: Storage) -> None:
     )
 
 
-def fill_stepper(storage: Storage, settings: Settings) -> None:
+def fill_stepper(storage: Storage) -> None:
     """Fill `run.stepper` with the explicit tableau, and room for a step."""
     stepper = storage.run.stepper
     n = storage.run.n
-    method = tableaus.RK4 if settings.method == "rk4" else tableaus.DOPRI5
+    method = tableaus.RK4 if storage.setup.method == "rk4" else tableaus.DOPRI5
     stepper.stages = len(method.c)
-    storage.attach(
+    storage.attach_as_is(
         stepper,
         c=constant_row(method.c),
         a=constant_rows(method.a),
@@ -92,52 +91,57 @@ def fill_stiff(storage: Storage, jacobian: Jacobian) -> None:
     storage.attach(stiff, dense_weights=constant_rows(method.dense), increments=blank_rows(len(method.c), n))
 
 
-def fill_control(storage: Storage, settings: Settings) -> None:
+def fill_control(storage: Storage) -> None:
     """Fill `run.control` with the tolerances, and choose the first method."""
     run = storage.run
     control = storage.run.control
-    control.rtol = settings.rtol
-    control.atol = settings.atol or 0.0
+    control.rtol = storage.setup.rtol
+    control.atol = storage.setup.atol or 0.0
     control.checkpoint = run.start
     run.exact.turn.resume_at = math.inf
-    if settings.method == "rk4" and settings.step:
+    if storage.setup.method == "rk4" and storage.setup.step:
         control.fixed = 1
         control.longest = math.inf
         control.proposal = math.inf
-        control.grid = storage.grid(settings.step)
+        control.grid = storage.grid(storage.setup.step)
         return
-    run.stiff.active = settings.method == "rosenbrock" and run.n > 0
-    run.stiff.automatic = settings.method in ("auto", "exact")
+    run.stiff.active = storage.setup.method == "rosenbrock" and run.n > 0
+    run.stiff.automatic = storage.setup.method in ("auto", "exact")
     run.stiff.required_evidence = structs.STIFF_EVIDENCE
 
 
-def fill_tolerances(storage: Storage, settings: Settings) -> None:
+def fill_tolerances(storage: Storage) -> None:
     """Fill `run.tolerances`. No quantity has a size until the first step has been taken."""
     tolerances = storage.run.tolerances
     n = storage.run.n
     count = n + storage.program.code.output_sizes["watch"]
-    tolerances.automatic = settings.atol is None
-    tolerances.share = _SIZE_SHARE * settings.rtol
+    tolerances.automatic = storage.setup.atol is None
+    tolerances.share = _SIZE_SHARE * storage.setup.rtol
     tolerances.estimated_at = -1
-    storage.attach(tolerances, absolute=np.full(n, settings.atol or structs.LEAST_TOLERANCE), noise=count)
+    storage.attach(tolerances, absolute=np.full(n, storage.setup.atol or structs.LEAST_TOLERANCE), noise=count)
     storage.attach(tolerances, births=np.full(n, -math.inf), shares=np.full(n, tolerances.share))
     storage.attach(tolerances, sizes=np.zeros(n), peaks=np.zeros(count))
-    storage.attach(tolerances, fading=np.full(n, _FADING), signs=n, may_regrow=storage.program.may_regrow)
+    storage.attach(tolerances, fading=np.full(n, _FADING), signs=n)
+    storage.attach_as_is(tolerances, may_regrow=storage.program.may_regrow)
 
 
 def fill_roots(storage: Storage) -> None:
-    """Fill `run.roots` with each root's power and the slots of its zone."""
+    """Fill `run.roots` with the slots of each root's zone."""
     roots = storage.run.roots
-    graph = storage.program.equations.graph
     code = storage.program.code
-    rows = []
-    for root in storage.program.equations.roots:
-        power = storage.memory[graph.slots[root.power]] if root.power in graph.slots else graph.data[root.power]
-        rows.append((power, root.feeds_back, root.width, root.slack, root.slope))
+    rows = [(0, root.feeds_back, root.width, root.slack, root.slope) for root in storage.program.equations.roots]
     if rows:
         roots.count = len(rows)
         roots.routine = code.addresses["roots"]
         storage.attach(roots, table=table(structs.Root, rows), operands=2 * code.output_sizes["roots"])
+
+
+def set_powers(storage: Storage) -> None:
+    """Give each root its power, which may be one of the run's numbers."""
+    equations = storage.program.equations
+    graph = equations.graph
+    for row, root in zip(storage.attached(storage.run.roots, "table"), equations.roots, strict=True):
+        row.power = storage.memory[graph.slots[root.power]] if root.power in graph.slots else graph.data[root.power]
 
 
 def fill_forcing(storage: Storage) -> None:
@@ -167,7 +171,7 @@ def fill_loops(storage: Storage) -> list[np.ndarray]:
         row.unknowns = equations.graph.slots[loop.unknowns[0]]
         row.inverse = equations.graph.slots[loop.inverse[0]]
         row.identity = all(equations.graph.op[unknown] == "wire" for unknown in loop.unknowns)
-        guesses.append(storage.memory[row.unknowns : row.unknowns + row.size].copy())
+        guesses.append(np.zeros(row.size))
         storage.attach(row, guess=guesses[-1])
         storage.attach(row, values=max(code.output_sizes[f"loop{at}"], code.output_sizes.get(f"eased{at}", 0)))
         storage.attach(row, origin=row.size, step=row.size, work=row.size**2, scales=row.size, reached=4 * row.size)

@@ -1,41 +1,117 @@
-"""The arrays that the structures of a run point to: making them, and keeping them alive."""
+"""The arrays that the structures of a run point to: making them, keeping them alive, and resetting them."""
 
 from __future__ import annotations
 
 import ctypes
 import functools
-import math
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...compiler.program import Program
 from ...kernel import structs
+from ...setting_types import Method
 from .. import time_base
 
 
+class Setup(NamedTuple):
+    """All that the layout of a workspace depends on, beside the program. The first six are settings."""
+
+    start: float
+    every: float | None
+    method: Method
+    rtol: float
+    atol: float | None
+    step: float | None
+    origin: float
+    """From which rows and fixed steps are counted: the start, or in a resumed run that of the first."""
+    size: int
+    """Of the memory."""
+    wires: tuple[int, ...]
+    """Those that are recorded."""
+
+
+class _Part(NamedTuple):
+    """What one function has made of a run, in a form that is quick to make again."""
+
+    places: np.ndarray
+    """Of the 8-byte words of the `structs.Run` that it changed."""
+    words: np.ndarray
+    """Their new values."""
+    kept: dict[tuple[int, str], Any]
+    """The arrays that it attached."""
+    contents: list[tuple[memoryview, bytes]]
+    """Those that a run may change, each with its first contents."""
+    size: int
+    """Of the arrays, in bytes."""
+
+
 class Storage:
-    """A `structs.Run` that is yet to be filled in, and the keeper of every array that it comes to point to.
+    """A `structs.Run` that is yet to be filled in, and the keeper of every array that it comes to point to."""
 
-    A run that resumes another has the `origin` of that one, from which its rows and its fixed steps are counted.
-    """
-
-    def __init__(self, program: Program, memory: np.ndarray, start: float, stop: float, origin: float) -> None:
+    def __init__(self, program: Program, setup: Setup) -> None:
         self.program = program
-        self.memory = memory
-        self.origin = origin
-        self.run = structs.Run(start=start, t=start, stop=stop, pause=math.inf, size=len(memory))
-        self.run.n = len(program.equations.states)
+        self.setup = setup
+        self.origin = setup.origin
+        self.run = structs.Run()
+        self.memory: np.ndarray
+        self._words = np.frombuffer(self.run, np.int64)
         self._kept: dict[tuple[int, str], Any] = {}
-        self.attach(self.run, memory=memory)
+        self._changing: list[Any] = []
+        self._parts: dict[str, tuple[Hashable, _Part]] = {}
 
     def attach(self, record: Any, **arrays: Any) -> None:
         """Point a record's fields at arrays, which then live as long as the run. A number means that many zeros."""
-        owner = ctypes.addressof(record)
         for name, given in arrays.items():
-            array = _array_type(ctypes.c_double, given)() if isinstance(given, int) else given
+            if isinstance(given, int):
+                arrays[name] = _array_type(ctypes.c_double, given)()
+        self._changing += arrays.values()
+        self.attach_as_is(record, **arrays)
+
+    def attach_as_is(self, record: Any, **arrays: Any) -> None:
+        """The same for arrays that no later run needs reset: constant ones, and those written before they are read."""
+        owner = ctypes.addressof(record)
+        for name, array in arrays.items():
             self._kept[owner, name] = array
             setattr(record, name, _address(array) if isinstance(array, np.ndarray) else ctypes.addressof(array))
+
+    def fill_once(self, name: str, key: Hashable, fill: Callable[[], None]) -> None:
+        """Call `fill`, or if an earlier run did with the same key, put back what that made, byte for byte.
+
+        It must depend on nothing but the program, the setup and `key`, and may only set fields that are still 0.
+        """
+        known = self._parts.get(name)
+        if known is None or known[0] != key:
+            self._parts[name] = key, self._recorded(fill)
+            return
+        part = known[1]
+        self._words[part.places] = part.words
+        self._kept.update(part.kept)
+        for view, contents in part.contents:
+            view[:] = contents
+
+    def clear(self) -> None:
+        """Empty the run, and let go of all arrays but those of `fill_once`."""
+        self._words.fill(0)
+        self._kept.clear()
+        self._changing.clear()
+
+    def kept_bytes(self) -> int:
+        """The size of the arrays that `clear` leaves."""
+        return sum([part.size for _, part in self._parts.values()])
+
+    def _recorded(self, fill: Callable[[], None]) -> _Part:
+        """Call `fill`, and note what it does."""
+        before = self._words.copy()
+        known = set(self._kept)
+        self._changing.clear()
+        fill()
+        places = (self._words != before).nonzero()[0]
+        kept = {field: array for field, array in self._kept.items() if field not in known}
+        views = [view.cast("B") for view in map(memoryview, self._changing) if view.nbytes and not view.readonly]
+        size = sum([each.nbytes if isinstance(each, np.ndarray) else ctypes.sizeof(each) for each in kept.values()])
+        return _Part(places, self._words[places], kept, [(view, bytes(view)) for view in views], size)
 
     def attached(self, record: Any, name: str) -> Any:
         """The array that a record's field points to; None if it has none."""

@@ -1,0 +1,78 @@
+"""Where in its memory and its tables a program keeps what a `State` holds by name."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...graph.feeding import input_members
+from ..compiler.program import Program, integers
+
+
+class StateLayout(NamedTuple):
+    """Where a program keeps what a state holds: the variables' `slots` by name, and the rest by the path of its block.
+
+    `held` has the slots of each input that can be set. `modes`, `channels` and `sources` are indices in their tables.
+    """
+
+    types: dict[str, str]
+    slots: dict[str, int]
+    slot_array: np.ndarray
+    held: dict[str, list[int]]
+    modes: dict[str, list[int]]
+    channels: dict[str, list[int]]
+    sources: dict[str, list[int]]
+    totals: dict[str, list[int]]
+    unknowns: dict[str, list[int]]
+    inputs: dict[str, str]
+    """The path of each of the diagram's inputs."""
+    accounted: Sequence[int]
+    """For each source of impulses, the slot of what it has accounted for."""
+    delay_times: list[int]
+    """The slot of each channel's delay."""
+
+
+_layouts: weakref.WeakKeyDictionary[Program, StateLayout] = weakref.WeakKeyDictionary()
+
+
+def layout_of(program: Program) -> StateLayout:
+    """A program's layout, which is worked out once."""
+    if program not in _layouts:
+        equations = program.equations
+        graph = equations.graph
+        ports = {member.path: port for port, member in input_members(program.flat).items()}
+
+        def indices(nodes: Iterable[int]) -> dict[str, list[int]]:
+            found: dict[str, list[int]] = {}
+            for at, node in enumerate(nodes):
+                found.setdefault(graph.owner[node], []).append(at)
+            return found
+
+        def slots(nodes: Sequence[int]) -> dict[str, list[int]]:
+            return {path: [graph.slots[nodes[at]] for at in each] for path, each in indices(nodes).items()}
+
+        variables = (*equations.states, *equations.memories)
+        named = {each.name: graph.slots[each.node] for each in variables if graph.owner[each.node] not in ports}
+        held = slots([each.node for each in equations.memories if graph.owner[each.node] in ports])
+        _layouts[program] = StateLayout(
+            {
+                path: part.member.written.type_name
+                for path, part in program.flat.parts.items()
+                if hasattr(part.member.written, "type_name")
+            },
+            named,
+            integers(list(named.values())),
+            {ports[path]: each for path, each in held.items()},
+            indices(mode.node for mode in equations.modes),
+            indices(channel.node for channel in equations.channels),
+            indices(source.pulse for source in equations.impulse_sources),
+            slots([total.node for total in equations.totals]),
+            slots([node for loop in equations.loops for node in loop.unknowns]),
+            {port: path for path, port in ports.items()},
+            program.impulses.slots[len(equations.states) :],
+            [channel.time for channel in equations.channels],
+        )
+    return _layouts[program]
