@@ -29,6 +29,7 @@ from .model import evaluate, keep_fault
 from .native import native, shifted
 from .recording import log_event
 from .structs import Action, Request, Role, Run, Status
+from .vectors import all_finite
 
 _EXTRA_SWITCHING_PASSES = 10
 """Modes that still switch after two passes each, and this many more, are cycling: a chain needs one pass each."""
@@ -48,20 +49,18 @@ def _assign(run: Run, first: int, end: int, checked: bool) -> None:
     """
     logic = run.logic
     values = shifted(run.routines.instant_values, logic.mode_count + logic.rule_count)
+    memory = run.memory
+    assignments = logic.assignments
+    if checked and not all_finite(shifted(values, first), end - first):
+        for at in range(first, end):
+            if not math.isfinite(values[at]) and (assignments[at].gate < 0 or memory[assignments[at].gate]):
+                run.fault.kept = 0
+                keep_fault(run, run.t, memory)
+                run.status = Status.NOT_FINITE if run.status == Status.RUNNING else run.status
+                return
     for at in range(first, end):
-        if (
-            checked
-            and not math.isfinite(values[at])
-            and (logic.assignments[at].gate < 0 or run.memory[logic.assignments[at].gate])
-        ):
-            run.fault.kept = 0
-            keep_fault(run, run.t, run.memory)
-            run.status = Status.NOT_FINITE if run.status == Status.RUNNING else run.status
-            return
-    for at in range(first, end):
-        assignment = logic.assignments[at]
-        if assignment.gate < 0 or run.memory[assignment.gate]:
-            run.memory[assignment.slot] = values[at]
+        if assignments[at].gate < 0 or memory[assignments[at].gate]:
+            memory[assignments[at].slot] = values[at]
 
 
 @native

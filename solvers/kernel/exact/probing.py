@@ -43,21 +43,32 @@ def _coefficient(response: float, constant: float) -> float:
 
 @native
 def _silence_sines(run: Run) -> None:
-    """Copy each sine into the extended state, and make it read as zero at the present time."""
+    """Copy each memoized sine into the extended state, and make it read as zero while its argument stays the same."""
     layout = run.exact.layout
-    if layout.sine_count:
-        _sample(run, run.t, run.exact.response)
     for at in range(layout.sine_count):
         run.exact.state[run.n + 2 * at] = run.memory[layout.sine_slots[at] + 1]
         run.memory[layout.sine_slots[at] + 1] = 0.0
 
 
 @native
-def _restore_sines(run: Run) -> None:
-    """Undo `_silence_sines`."""
+def _sample_constants(run: Run) -> bool:
+    """Fill `exact.constants`, and return whether that is done: whether all the sines were memoized for the present.
+
+    Any that was not is so afterwards.
+    """
     layout = run.exact.layout
+    _silence_sines(run)
+    angles = run.exact.scratch
     for at in range(layout.sine_count):
-        run.memory[layout.sine_slots[at] + 1] = run.exact.state[run.n + 2 * at]
+        angles[at] = run.memory[layout.sine_slots[at]]
+    _sample(run, run.t, run.exact.constants)
+    is_done = True
+    for at in range(layout.sine_count):
+        if run.memory[layout.sine_slots[at]] == angles[at]:
+            run.memory[layout.sine_slots[at] + 1] = run.exact.state[run.n + 2 * at]
+        else:
+            is_done = False
+    return is_done
 
 
 @native
@@ -72,9 +83,8 @@ def read_inputs(run: Run) -> bool:
     copy(state, run.memory, run.n)
     for at in range(run.history.count):
         run.memory[run.history.channels[at].slot] = 0.0
-    _silence_sines(run)
-    _sample(run, run.t, exact.constants)
-    _restore_sines(run)
+    if not _sample_constants(run):
+        _sample_constants(run)
     if layout.width and not all_finite(run.routines.signal_values, run.routines.signal_count):
         return False  # The next ordinary row reports it.
     for at in range(layout.sine_count):
@@ -181,6 +191,7 @@ def read_system(run: Run, system: Doubles) -> None:
     stride = layout.stride
     n = run.n
     clear(system, (layout.evolving + layout.watched + layout.width) * stride)
+    _sample(run, run.t, exact.response)
     _silence_sines(run)
     for i in range(n):
         _probe(run, shifted(exact.probe, i), shifted(system, i))
@@ -191,9 +202,9 @@ def read_system(run: Run, system: Doubles) -> None:
         _probe(run, shifted(run.memory, run.history.channels[at].slot), shifted(system, first))
         for k in range(NODES - 1):
             system[(first + k) * (stride + 1) + 1] = k + 1
-    _restore_sines(run)
     angles = exact.scratch
     for at in range(layout.sine_count):
+        run.memory[layout.sine_slots[at] + 1] = exact.state[n + 2 * at]
         angles[at] = run.memory[layout.sine_slots[at]]
     _sample(run, _HUGE, exact.response)
     for at in range(layout.sine_count):

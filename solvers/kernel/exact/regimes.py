@@ -47,10 +47,10 @@ def _has_key(run: Run, regime: Regime) -> bool:
 
 
 @native
-def _are_equal(first: Doubles, second: Doubles, count: int) -> bool:
-    """Whether `count` elements are the same."""
+def _are_equal(first: Doubles, sign: float, second: Doubles, count: int) -> bool:
+    """Whether `count` elements of `first` are `sign` times those of `second`."""
     at = 0
-    while at < count and first[at] == second[at]:
+    while at < count and first[at] == sign * second[at]:
         at += 1
     return at == count
 
@@ -85,7 +85,7 @@ def _add_regime(run: Run) -> bool:
     read_system(run, regime.system)
     work.charge_probing(run, regime.system)
     known = 0
-    while known < cache.count and not _are_equal(cache.regimes[known].system, regime.system, length):
+    while known < cache.count and not _are_equal(cache.regimes[known].system, 1.0, regime.system, length):
         known += 1
     if known == cache.count and not (work.is_worth_building(run) and _complete(run, regime, length)):
         return False
@@ -111,7 +111,8 @@ def _complete(run: Run, regime: Regime, length: int) -> bool:
     ladder = (regime.depth + 1) * layout.evolving * layout.stride
     rates = padded(regime.depth + 1)
     # Until they are made, the step matrices lend their room to one of the shape of M.
-    size = head + ladder + rates + layout.size * max((regime.finest + 1) * layout.height, layout.stride)
+    step_matrices = layout.size * max((regime.finest + 1) * layout.height, layout.stride)
+    size = head + ladder + rates + padded(layout.watched) + step_matrices
     can_have_ladder = regime.depth > 0 and size <= cache.capacity and all_finite(regime.system, length)
     if not (can_have_ladder and _is_well_conditioned(run, regime)):
         regime.depth = 0
@@ -120,8 +121,10 @@ def _complete(run: Run, regime: Regime, length: int) -> bool:
         cache.count = 0
         return False
     regime.lasting_rates = shifted(regime.ladder, ladder)
-    regime.step_matrices = shifted(regime.lasting_rates, rates)
+    regime.mirrors = shifted(regime.lasting_rates, rates)
+    regime.step_matrices = shifted(regime.mirrors, padded(layout.watched))
     if regime.depth:
+        _find_mirrors(run, regime)
         _fill_ladder(run, regime)
         _find_lasting_rates(run, regime)
     run.exact.turn.work += work.of_ladder(run, regime.depth)
@@ -129,6 +132,23 @@ def _complete(run: Run, regime: Regime, length: int) -> bool:
     cache.used += size
     cache.count += 1
     return True
+
+
+@native
+def _find_mirrors(run: Run, regime: Regime) -> None:
+    """Set a regime's `mirrors` and `fitted`."""
+    layout = run.exact.layout
+    last_fitted = shifted(regime.system, layout.evolving * layout.stride)
+    regime.fitted = 0
+    for at in range(layout.watched):
+        output = shifted(regime.system, (layout.evolving + at) * layout.stride)
+        regime.mirrors[at] = 0.0
+        for sign in (-1.0, 1.0):
+            if 0 < at < run.watch.event_function_count and _are_equal(output, sign, last_fitted, layout.size):
+                regime.mirrors[at] = sign
+        if not regime.mirrors[at]:
+            last_fitted = output
+            regime.fitted += 1
 
 
 @native

@@ -4,8 +4,8 @@ It is stored by columns. Its rows give, in this order:
 
 1. the change of the states and the sines;
 2. a guard, which overflows before they do;
-3. for each watched signal, the coefficients of its polynomial (see `polynomials`), and on a step that is not
-   resolved, how far the signal is from that at one more point;
+3. for each watched signal that mirrors no other, the coefficients of its polynomial (see `polynomials`), and on a
+   step that is not resolved, how far the signal is from that at one more point;
 4. the recorded signals at each row in the step, or if the rows are the steps, how far each state is from its chord
    half-way.
 
@@ -56,7 +56,7 @@ def height_of(run: Run, regime: Regime, h: float) -> int:
     """The rows of the matrix of a step of length `h`, padded."""
     layout = run.exact.layout
     last = rows_in_step(run, h) * layout.width if run.recorder.gridded else run.n
-    return padded(layout.first_delayed + 1 + layout.watched * terms_per_signal(regime, h) + last)
+    return padded(layout.first_delayed + 1 + regime.fitted * terms_per_signal(regime, h) + last)
 
 
 @native
@@ -72,13 +72,14 @@ def _carry(run: Run, regime: Regime, output: Doubles, change: Doubles, length: f
     negligible = _NEGLIGIBLE_SHARE * length
     h = run.exact.longest
     products = 0
-    for level in range(regime.depth + 2):
-        if length > _SAME_LENGTH * h or level > regime.depth:
-            for i in range(stride):
-                whole[i] = output[i] + change[i]
-        if length > _SAME_LENGTH * h and level <= regime.depth:
+    for i in range(stride):
+        whole[i] = output[i] + change[i]
+    for level in range(regime.depth + 1):
+        if length > _SAME_LENGTH * h:
             row_times(run, image, whole, rung(run, regime, level), layout.evolving)
-            add_scaled(change, 1.0, image, stride)
+            for i in range(stride):
+                change[i] += image[i]
+                whole[i] = output[i] + change[i]
             length -= h
             products += 1
         h /= 2
@@ -120,10 +121,7 @@ def _fit_output(run: Run, regime: Regime, output: Doubles, place: Doubles, heigh
     products = 0
     clear(samples, (NODES + 1) * stride)
     for node in range(1, count):
-        before = node - 1 if node < NODES else 0
-        sample = shifted(samples, node * stride)
-        copy(sample, shifted(samples, before * stride), stride)
-        products += _carry(run, regime, output, sample, (_FRACTIONS[node] - _FRACTIONS[before]) * h)
+        products += _carry(run, regime, output, shifted(samples, node * stride), _FRACTIONS[node] * h)
     for term in range(count):
         for node in range(count):
             exact.weights[node] = _WEIGHTS[term * (NODES + 1) + node]
@@ -155,9 +153,10 @@ def _build(run: Run, regime: Regime, level: int, matrix: Doubles) -> None:
     place = shifted(matrix, layout.first_delayed + 1)
     output = shifted(regime.system, layout.evolving * stride)
     products = 0
-    for _ in range(layout.watched):
-        products += _fit_output(run, regime, output, place, height, h)
-        place = shifted(place, terms_per_signal(regime, h))
+    for at in range(layout.watched):
+        if not regime.mirrors[at]:
+            products += _fit_output(run, regime, output, place, height, h)
+            place = shifted(place, terms_per_signal(regime, h))
         output = shifted(output, stride)
     for column in range(layout.width):
         clear(change, stride)

@@ -37,43 +37,55 @@ _LASTING_SHARE = 1 / 8
 
 
 @native
-def _find_steady_part(run: Run, matrix: Doubles, height: int, terms: int) -> None:
-    """Fill `exact.steady` for a step matrix, and add the watched signals' constants, which that lacks."""
-    exact = run.exact
-    layout = exact.layout
-    held = shifted(exact.state, layout.evolving)
-    add_product(exact.steady, exact.zeros, held, shifted(matrix, layout.evolving * height), layout.input_count, height)
-    for at in range(layout.watched):
-        exact.steady[layout.first_delayed + 1 + at * terms] += exact.constants[run.n + at]
+def _misfit(polynomial: Doubles, terms: int) -> float:
+    """The estimated error of a watched signal's polynomial, which has so many `terms` in the step's product."""
+    return float(polynomials.truncation_error(polynomial) + (abs(polynomial[NODES]) if terms > NODES else 0.0))
 
 
 @native
-def _judge_watched(run: Run, product: Doubles, terms: int, h: float, middle: float) -> int:
-    """Complete the watched signals' polynomials, and give the `StepVerdict` on the step that they allow.
+def _judge_events(run: Run, regime: Regime, watched: Doubles, terms: int, h: float, middle: float) -> int:
+    """The `StepVerdict` that the event functions allow, from the polynomials of the `watched` signals.
 
     `middle` is the time from the start of the stretch to that of the step. On -1 to 1, a polynomial is nowhere below
     its constant less the magnitudes of its other coefficients.
     """
-    exact = run.exact
-    functions = run.watch.event_function_count
+    constants = shifted(run.exact.constants, run.n)
+    slopes = shifted(run.exact.slopes, run.n)
     fit_error_factor = _UNRESOLVED_FACTOR if terms > NODES else _FIT_ERROR_FACTOR
     fits = True
     may_double = True
-    for at in range(exact.layout.watched):
-        p = shifted(product, at * terms)
-        if exact.layout.has_ramps:
-            p[0] += exact.slopes[run.n + at] * middle
-            p[1] += exact.slopes[run.n + at] * h / 2
-        misfit = polynomials.truncation_error(p) + (abs(p[NODES]) if terms > NODES else 0.0)
-        if at < functions:
-            spread = abs(p[1]) + abs(p[2]) + (abs(p[3]) + abs(p[4])) + (abs(p[5]) + abs(p[6]))
-            misfit *= fit_error_factor
-            allowed = p[0]
-        else:
-            spread = 0.0
-            allowed = delays.tolerance_of(run, at - functions, p[0])
-        fits &= _SPREAD_MARGIN * spread + misfit <= allowed
-        may_double &= _DOUBLED_SPREAD * spread + delays.DOUBLED_ERROR * misfit <= allowed
+    p = shifted(watched, -terms)
+    curvature = 0.0
+    misfit = 0.0
+    for at in range(run.watch.event_function_count):
+        sign = regime.mirrors[at]
+        if not sign:
+            sign = 1.0
+            p = shifted(p, terms)
+            curvature = abs(p[2]) + abs(p[3]) + abs(p[4]) + abs(p[5]) + abs(p[6])
+            misfit = fit_error_factor * _misfit(p, terms)
+        distance = sign * p[0] + (constants[at] + slopes[at] * middle)
+        spread = abs(sign * p[1] + slopes[at] * h / 2) + curvature
+        fits &= _SPREAD_MARGIN * spread + misfit <= distance
+        may_double &= _DOUBLED_SPREAD * spread + delays.DOUBLED_ERROR * misfit <= distance
+    return int(fits) + int(may_double)
+
+
+@native
+def _judge_delays(run: Run, inputs: Doubles, terms: int, h: float, middle: float) -> int:
+    """Complete the polynomials of the delays' `inputs`, and give the `StepVerdict` that their errors allow."""
+    constants = shifted(run.exact.constants, run.n + run.watch.event_function_count)
+    slopes = shifted(run.exact.slopes, run.n + run.watch.event_function_count)
+    fits = True
+    may_double = True
+    for at in range(run.history.count):
+        p = shifted(inputs, at * terms)
+        p[0] += constants[at] + slopes[at] * middle
+        p[1] += slopes[at] * h / 2
+        misfit = _misfit(p, terms)
+        allowed = delays.tolerance_of(run, at, p[0])
+        fits &= misfit <= allowed
+        may_double &= delays.DOUBLED_ERROR * misfit <= allowed
     return int(fits) + int(may_double)
 
 
@@ -100,15 +112,14 @@ def _write_rows(run: Run, values: Doubles, count: int, began: float) -> None:
         return
     constants = shifted(exact.constants, run.n + exact.layout.watched)
     slopes = shifted(exact.slopes, run.n + exact.layout.watched)
-    row = shifted(recorder.rows, recorder.row_count * (width + 1))
-    for _ in range(count):
-        t = grid_time(recorder.grid)
-        row[0] = t
-        for column in range(width):
-            row[column + 1] = values[column] + constants[column] + slopes[column] * (t - began)
+    rows = shifted(recorder.rows, recorder.row_count * (width + 1))
+    for at in range(count):
+        rows[at * (width + 1)] = grid_time(recorder.grid)
         recorder.grid.k += 1
-        row = shifted(row, width + 1)
-        values = shifted(values, width)
+    for column in range(width):
+        for at in range(count):
+            row = shifted(rows, at * (width + 1))
+            row[column + 1] = values[at * width + column] + constants[column] + slopes[column] * (row[0] - began)
     recorder.row_count += count
 
 
@@ -150,6 +161,7 @@ def take_stretch(run: Run, regime: Regime) -> float:
     recorder = run.recorder
     product = exact.product
     watched = shifted(product, layout.first_delayed + 1)
+    held = shifted(exact.state, layout.evolving)
     began = run.t
     anchor = run.t  # The last row passed. Time is counted from there, so that no rounding builds up.
     elapsed = 0.0
@@ -170,7 +182,10 @@ def take_stretch(run: Run, regime: Regime) -> float:
             break
         is_on_row = row_time <= run.t + slack
         room = (exact.target if is_on_row else min(exact.target, row_time)) - run.t
-        allowed = min(turn.proposal, room, max(resolved, _longest_unresolved(run, regime))) + slack
+        allowed = min(turn.proposal, room)
+        if allowed > resolved:
+            allowed = min(allowed, max(resolved, _longest_unresolved(run, regime)))
+        allowed += slack
         if allowed < finest:
             turn.failures += room >= finest
             ordinary_step = min(room, finest)
@@ -185,12 +200,16 @@ def take_stretch(run: Run, regime: Regime) -> float:
             height = height_of(run, regime, h)
             terms = terms_per_signal(regime, h)
             rows = rows_in_step(run, h)
-            _find_steady_part(run, matrix, height, terms)
+            held_columns = shifted(matrix, layout.evolving * height)
+            add_product(exact.steady, exact.zeros, held, held_columns, layout.input_count, height)
         turn.work += work.of_step(run, height)
         verdict = delays.read(run, h, slack) if run.history.count else StepVerdict.MAY_DOUBLE.value
         add_product(product, exact.steady, exact.state, matrix, layout.evolving, height)
-        verdict = min(verdict, _judge_watched(run, watched, terms, h, run.t - began + h / 2))
-        last_part = shifted(watched, layout.watched * terms)
+        middle = run.t - began + h / 2
+        last_part = shifted(watched, regime.fitted * terms)
+        delays_inputs = shifted(last_part, -run.history.count * terms)
+        verdict = min(verdict, _judge_events(run, regime, watched, terms, h, middle))
+        verdict = min(verdict, _judge_delays(run, delays_inputs, terms, h, middle))
         if not recorder.gridded:
             verdict = min(verdict, _judge_drawing(run, last_part, regime.rate * h))
         overflow_guard = product[layout.first_delayed]
@@ -225,7 +244,7 @@ def take_stretch(run: Run, regime: Regime) -> float:
             anchor = row_time
             elapsed = 0.0
         if run.history.count:
-            delays.keep(run, shifted(watched, run.watch.event_function_count * terms), terms, h)
+            delays.keep(run, delays_inputs, terms, h)
         if run.phase == Phase.STEP and not recorder.gridded:
             call(exact.write_row, run.t, run.memory, exact.state, run.memory, run)
         if run.phase == Phase.INSTANT or run.status != Status.RUNNING:

@@ -4,6 +4,8 @@
   perhaps memories. Those values are its key. Within a regime the equations are dx/dt = A·x + inputs.
 - The extended state z holds x and what generates the inputs, so that dz/dt = M·z. `Layout` gives its order.
 - The outputs are the watched signals (event functions and delays' inputs) and, if they are linear too, the recorded.
+- An event function mirrors the one before it if they differ only in their sign and held terms, as those of the two
+  ends of a limit do. One polynomial then serves both.
 - Level l is a step of `Exact.longest` / 2**l. The ladder of a regime has a rung, exp(M·h) - I, for each level.
 - The phase of a step is its length times `Regime.rate`: the most radians, or time constants, that it can span. A step
   of small phase is resolved (`exact.step_matrices.RESOLVED_PHASE`).
@@ -77,6 +79,8 @@ class Regime(ctypes.Structure):
     finest: int  # the last level at which steps are taken
     rate: float  # a bound on the magnitude of the eigenvalues of M
     lasting_rates: Doubles  # (depth + 1,) the same for the motion that outlasts each level; see `bounds.lasting_rate`
+    mirrors: Doubles  # (watched,) the sign with which a signal shares the polynomial before it; else 0
+    fitted: int  # count of the watched signals that have their own
 
 
 @record
