@@ -49,6 +49,7 @@ def on_crossing(
     """Make `changes` each time that the scalar `guard` reaches or passes zero in `direction`.
 
     That is either way unless given. A guard that is a condition, such as `x > 1`, fires as it comes true instead.
+    But `x == 1` is the guard `x - 1` while x moves, except that a jump over 1 does not fire it.
     A guard that starts on zero counts as not having crossed yet, so it fires if it leaves in `direction`.
     With none given, one that is already moving off zero at the start, as a thrown ball is, does not fire.
     One that touches zero as it jumps, as a remainder does, fires once for any `direction`.
@@ -71,7 +72,12 @@ def on_crossings(model: Model, crossings: Sequence[Crossing]) -> None:
             stage(detector)
 
 
-def _as_guard(model: Model, written: Signal, event: str) -> tuple[Signal, Direction]:
+def _is_equality(written: Signal) -> bool:
+    """Whether an event is written as a bare `a == b`, of values and not of conditions."""
+    return written.tape.entries[written.ids[0]][0] == "eq" and not is_compound(written)
+
+
+def _as_guard(written: Signal) -> tuple[Signal, Direction]:
     """The signal whose zero crossing is an event, and the direction that the event has unless told otherwise."""
     if written.size != 1:
         raise DiagramError(f"an event must watch one value, but this has width {written.size}. Pick one, as in x[0].")
@@ -82,9 +88,8 @@ def _as_guard(model: Model, written: Signal, event: str) -> tuple[Signal, Direct
     if op in ("gt", "ge"):
         # A guard fires on reaching zero, which a strict inequality must not.
         return left - right - (_TINY if op == "gt" else 0), "rising"
-    if op == "eq":
-        cause = f"the event '{event}' would be missed, since a moving value is never exactly equal to another."
-        model.fail(model.slope(left - right) ** 2 > 0, f"{cause} Write >= or <=, or - for a crossing either way.")
+    if _is_equality(written):
+        return left - right, "either"
     return written - 0.5, "rising"  # A condition is 0 or 1.
 
 
@@ -103,8 +108,9 @@ class _CrossingDetector:
         self.model = model
         self.crossing = crossing
         written = model.signal(crossing.guard)
-        self.guard, usual = _as_guard(model, written, crossing.event)
+        self.guard, usual = _as_guard(written)
         self.momentary = MomentaryChange(model, written) if is_compound(written) else None
+        self.is_equality = _is_equality(written)
         self.is_strict = written.tape.entries[written.ids[0]][0] == "gt"
         direction = crossing.direction or usual
         if direction not in _ARMED_SIDE:
@@ -157,6 +163,8 @@ class _CrossingDetector:
         model.whenever(
             touches & ~self.undecided, fired | self._move_to_side(side) | {self.hit: where(wrap.lands, guard, 0)}
         )
+        if self.is_equality:
+            self._detect_equality(crossed, wrap)
         if self.armed:
             model.whenever(crossed & (side == self.armed), fired)
             model.whenever(crossed, self._move_to_side(-side))
@@ -173,8 +181,30 @@ class _CrossingDetector:
         # Once the guard is clearly on its side, the threshold goes back to zero.
         model.whenever(self.threshold & ~self.undecided & model.now(side * guard > 0), {self.threshold: 0})
 
+    def _detect_equality(self, crossed: Signal, wrap: Wrap) -> None:
+        """Declare the rules by which `a == b` differs from `a - b`: a jump over zero, or away from it, is no crossing.
+
+        While neither side moves it is a condition like any other, which rises as it comes true and falls as it ends.
+        """
+        model = self.model
+        guard = self.guard
+        is_held = model.now(model.before(self.slope) == 0)
+        is_equal = model.now(guard == 0)
+        # A motion that starts to slide along the surface first crosses it a few times, within rounding.
+        is_repeat = wrap.is_counted & ~self.hardest
+        is_ignored = is_held | is_repeat | (model.jumped(guard) & ~is_equal)
+        has_left_side = where(self.side, crossed, ~is_equal & ~self.undecided)
+        model.whenever(has_left_side & is_ignored, self._move_to_side(where(self.side, -self.side, sign(guard))))
+        was_equal = model.memory(name="was_equal")
+        model._assign("latch", was_equal, guard == 0, ("memory",))
+        armed = _ARMED_SIDE[self.crossing.direction or "rising"]
+        is_due = is_held & ~self.undecided & (armed * (is_equal - was_equal) <= 0)
+        model.whenever(is_equal != was_equal, {was_equal: is_equal, self.due: self.due | is_due})
+
     def fire(self) -> None:
         """Declare the rule that makes the changes of a crossing that is due."""
+        for contact in self.inner_contacts:  # At rest, only rounding makes its comparison change.
+            self.model.whenever(self.due & (contact.resting > 0), {self.due: 0})
         self.model.whenever(self.due, {self.due: 0, **self.crossing.changes}, self.crossing.event)
 
     def decide(self) -> None:

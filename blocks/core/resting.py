@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from .functions import where
+from .functions import sign, where
 from .model import Model
 from .signal import Signal, apply, lift
 
@@ -22,6 +22,13 @@ class Contact:
         self.resting = model.memory(name="resting")
         self.bouncing = model.memory(name="bouncing")
         self.bounced_at = model.memory(name="bounced_at")
+        self._noted: dict[Signal, Any] = {}
+
+    def side_of_arrival(self, guard: Signal) -> Signal:
+        """A memory of the side from which `guard` came to the last bounce, for a surface that has two."""
+        side = self.model.memory(name="arrived_from")
+        self._noted[side] = where(self.resting, side, -sign(self.model.before(self.model.slope(guard))))
+        return side
 
     def declare(self, mode: Signal, side: Any, guard: Signal, changes: Mapping[Signal, Any]) -> None:
         """Tell the solver of the contact, unless the event changes nothing.
@@ -35,16 +42,16 @@ class Contact:
 
     def noting(self, bounced: Any) -> dict[Signal, Any]:
         """The changes that note whether the event has just bounced."""
-        return {self.bouncing: bounced, self.bounced_at: self.model.time}
+        return {self.bouncing: bounced, self.bounced_at: self.model.time, **self._noted}
 
 
 def contacts_within(model: Model, condition: Signal, changes: Mapping[Signal, Any]) -> list[Contact]:
-    """A contact for each inequality of a condition such as `h <= 0 and v < 0`, to be tried if its events pile up."""
+    """A contact for each comparison of a condition such as `h <= 0 and v < 0`, to be tried if its events pile up."""
     op, operands, _ = condition.tape.entries[condition.ids[0]]
     contacts = []
-    for at in operands if op == "and" and changes else ():
+    for at in operands if op in ("and", "or") and changes else ():
         inner, sides, _ = condition.tape.entries[at]
-        if inner not in ("gt", "ge"):
+        if inner not in ("gt", "ge", "eq"):
             contacts += contacts_within(model, Signal(condition.tape, (at,)), changes)
             continue
         guard = Signal(condition.tape, sides[:1]) - Signal(condition.tape, sides[1:])
@@ -52,7 +59,7 @@ def contacts_within(model: Model, condition: Signal, changes: Mapping[Signal, An
         # This is resting < 0, written with the guard so that it is a mode, whose event function can watch the force.
         released = where(contact.resting < 0, guard * guard, -1) >= 0
         model.whenever(released, {contact.resting: 0})
-        contact.declare(released, -1, guard, changes)
+        contact.declare(released, contact.side_of_arrival(guard) if inner == "eq" else -1, guard, changes)
         contacts.append(contact)
     return contacts
 

@@ -60,9 +60,11 @@ class Wrap:
 class MomentaryChange:
     """Whether a condition made with `and`, `or` or `not` changes for just the present instant.
 
-    That is so if a comparison in it touches equality, as `mod(a, 2π) <= 0` does, or if an `==` passes through it, and
-    the rest of the condition lets that decide. `happens` is tested only at instants. So are `echoes`, one for each `==`
-    or `!=`: each holds if its sides are moving and an event has just been counted, which rounding could repeat.
+    That is so if a comparison in it touches equality as it jumps, as `mod(a, 2π) <= 0` does, and the rest of the
+    condition lets that decide. `happens` is tested only at instants. So are `echoes`, one for each `==` or `!=`: each
+    holds if its sides are moving and an event has just been counted, which rounding could repeat.
+
+    An `==` whose sides pass each other smoothly is the concern of `solvers.compiler.equalities`.
     """
 
     def __init__(self, model: Model, condition: Signal) -> None:
@@ -88,13 +90,9 @@ class MomentaryChange:
         slope = model.slope(gap)
         wrap = Wrap(model, gap, slope)
         self._wraps.append(wrap)
-        touches = wrap.touches
         if op in ("eq", "ne"):
             self.echoes.append(wrap.is_counted & model.now(slope != 0))
-            is_above = gap > 0
-            arrives = (model.before(is_above) != is_above) & ~model.jumped(gap)
-            touches = touches | (arrives & model.now(model.before(slope) * slope > 0) & ~wrap.is_counted)
-        return where(touches, _AT_EQUALITY[op], condition)
+        return where(wrap.touches, _AT_EQUALITY[op], condition)
 
 
 def is_compound(condition: Signal) -> bool:

@@ -14,6 +14,7 @@ ONCE_A_TURN = [
     *({"when": "atan2(sin(a), cos(a))", "direction": direction} for direction in DIRECTIONS[:2]),
     *({"when": "mod(a, 2 * pi) - 0.1", "direction": direction} for direction in DIRECTIONS[:2]),
     *({"when": f"mod(a, 2 * pi) {test}"} for test in ["<= 0", "> 0", ">= 2 * pi", "< 1e-3", "< 1e-12"]),
+    *({"when": f"mod(a, 2 * pi) == {level}"} for level in (0, 0.1)),
 ]
 
 

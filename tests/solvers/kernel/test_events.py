@@ -142,10 +142,9 @@ def test_a_pulse_between_zero_and_one_has_both_its_edges(wired, direction, expec
     assert times(diagram.simulate(2)) == expected
 
 
-def test_equality_fires_on_a_held_value_and_is_refused_on_a_moving_one(wired):
+def test_equality_fires_on_a_held_value_and_on_a_moving_one(wired):
     assert times(wired("u -> h -> c", u="t", h=Hold(1), c=counting("u == 2", None, ["u"])).simulate(5)) == [2]
-    with pytest.raises(lw.SimulationError, match=r"'when t == 1' would be missed.*>="):
-        wired(c=counting("t == 1", None)).simulate(5)
+    assert times(wired(c=counting("t == 1", None)).simulate(5)) == [1]
 
 
 def test_the_jump_of_a_wrapped_angle_is_located(wired):
