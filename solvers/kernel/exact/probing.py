@@ -15,6 +15,8 @@ _HUGE = 2.0**400
 """Far beyond the ratio of any two physical sizes, yet far from overflow. A power of 2 scales without rounding."""
 _MIXING_TOLERANCE = 1e-12
 """The error that is allowed in a rate's input, relative to its peak, when it is made up of known directions."""
+_NEAR_PEAK = 0.99
+"""Below this size, a sine gives its cosine to within a few roundings, and sooner than the C library does."""
 _ROUNDING = 2.0**-52
 """The machine epsilon."""
 
@@ -72,6 +74,15 @@ def _sample_constants(run: Run) -> bool:
 
 
 @native
+def _slope_of_sine(value: float, angle: float, is_cosine: int) -> float:
+    """The derivative of the sine or cosine that has this `value` at this `angle`."""
+    if not abs(value) < _NEAR_PEAK:
+        return -math.sin(angle) if is_cosine else math.cos(angle)
+    half_turns = math.floor(angle * (1 / math.pi) + (1.0 if is_cosine else 0.5))
+    return (1 - 2 * (half_turns & 1)) * math.sqrt((1 - value) * (1 + value))
+
+
+@native
 def read_inputs(run: Run) -> bool:
     """Fill the extended state, all but its delayed signals, and `exact.constants` and `exact.slopes`.
 
@@ -89,7 +100,7 @@ def read_inputs(run: Run) -> bool:
         return False  # The next ordinary row reports it.
     for at in range(layout.sine_count):
         angle = run.memory[layout.sine_slots[at]]
-        state[run.n + 2 * at + 1] = -math.sin(angle) if layout.cosines[at] else math.cos(angle)
+        state[run.n + 2 * at + 1] = _slope_of_sine(state[run.n + 2 * at], angle, layout.cosines[at])
     if layout.has_ramps:
         _sample(run, _HUGE, exact.slopes)
         for i in range(run.n + layout.watched + layout.width):

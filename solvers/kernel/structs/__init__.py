@@ -9,11 +9,12 @@ from .impulses import Impulses, ImpulseSource
 from .run import DIVERGED, Counts, Fault, Phase, Recorder, Routines, Run, Status
 from .sliding import NOTICE_STRIDE, REACH_SHARE, Member, Notice, Pileup, Request, Role, Sliding, Surface
 from .stepping import STIFF_EVIDENCE, Control, NewtonSystem, Stepper, Stiff
-from .timing import TIME_TOLERANCE, ClockState, Draw, Grid, Observer, Timing
+from .timing import DRAW_BATCH, TIME_TOLERANCE, ClockState, Draw, Grid, Observer, Timing
 from .tolerances import LEAST_TOLERANCE, Tolerances
 
 __all__ = [
     "DIVERGED",
+    "DRAW_BATCH",
     "LANES",
     "LEAST_TOLERANCE",
     "MAX_ATTEMPTS",

@@ -4,10 +4,12 @@ import ctypes
 import enum
 from typing import Annotated, Any
 
-from .fields import Pointer, record
+from .fields import Doubles, Integers, Pointer, record
 
 TIME_TOLERANCE = 2.0**-47
 """Relative to the time, 32 machine epsilons: room for the rounding of two different sums that aim at the same time."""
+DRAW_BATCH = 32
+"""The draws of a stream of noise that are made at once."""
 
 
 class Observer(enum.IntEnum):
@@ -60,5 +62,7 @@ class Timing(ctypes.Structure):
     has_ticked: int  # in a resumed run: whether the ticks at its start have acted in the run before
     draw_count: int
     draws: Annotated[Any, Pointer(Draw)]
+    batches: Doubles  # (draw_count + 1, DRAW_BATCH) each stream's latest batch, and scratch
+    batch_ends: Integers  # (draw_count,) its clock's count of ticks at the last draw of that; 0 before the first
     seed: int
     observer: int  # slot that holds an `Observer`

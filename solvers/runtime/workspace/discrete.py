@@ -29,6 +29,9 @@ def fill_timing(storage: Storage) -> None:
     timing.count = len(equations.clocks)
     timing.observer = equations.graph.slots[equations.observer]
     storage.attach_as_is(timing, clocks=(structs.ClockState * timing.count)(), draws=storage.program.draws)
+    streams = len(storage.program.draws)
+    storage.attach(timing, batch_ends=streams)
+    storage.attach_as_is(timing, batches=np.empty((streams + 1, structs.DRAW_BATCH)))
 
 
 def set_clocks(storage: Storage, settings: Settings) -> None:

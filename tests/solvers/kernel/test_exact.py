@@ -62,6 +62,23 @@ def test_steps_ramps_and_sines_drive_a_lag_to_rounding(wired, source, response, 
     assert_allclose(result["y"], response(result.t), rtol=1e-12, atol=1e-12)
 
 
+@pytest.mark.parametrize("start", [0, -20])
+def test_sines_are_followed_from_a_tick_at_any_phase(wired, start):
+    diagram = wired("u -> lag", u="3 * cos(t) + sin(t)", lag=lag(1), tick=Noise(1, 0.25))
+    result = exactly(diagram, 20, every=0.25, start=start)
+    steady = np.cos(result.t) + 2 * np.sin(result.t)
+    assert_allclose(result["lag"], steady - steady[0] * np.exp(start - result.t), rtol=0, atol=1e-13)
+
+
+@pytest.mark.parametrize("drift", [0.1, -0.1])
+def test_both_ends_of_a_limit_are_met_on_a_drifting_signal(wired, drift):
+    diagram = wired("u -> limit -> lag", u=f"2 * sin(t) + {drift} * t", limit=Saturation(-1, 1.5), lag=lag(1))
+    times = [event.time for event in exactly(diagram, 40, every=0.5).events]
+    fine = np.linspace(0, 40, 400_001)
+    region = np.digitize(2 * np.sin(fine) + drift * fine, [-1, 1.5])
+    assert_allclose(times, fine[np.flatnonzero(np.diff(region))], rtol=0, atol=1e-4)
+
+
 def test_a_decay_keeps_its_relative_accuracy(wired):
     result = exactly(wired("x -> k -> x", x=Integrator(1), k=Gain(-1)), 200, every=0.5)
     assert_allclose(result["x"], np.exp(-result.t), rtol=1e-11)
