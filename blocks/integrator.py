@@ -64,9 +64,10 @@ class Integrator(Sampleable):
 
 def check_widths(block: Block) -> None:
     """For a block that works element by element: its parameters must be equally wide, or scalars."""
-    sizes = {name: np.size(getattr(block, name)) for name in declared(type(block))}
-    wide = [f"'{name}' has {size} values" for name, size in sizes.items() if size > 1]
+    values = vars(block)
+    sizes = {name: getattr(values[name], "size", 1) for name in declared(type(block))}
     if len(set(sizes.values()) - {1}) > 1:
+        wide = [f"'{name}' has {size} values" for name, size in sizes.items() if size > 1]
         raise DiagramError(f"unequal widths: {', '.join(wide)}.")
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .core.errors import DiagramError
 from .core.model import Model, SampleClock
+from .core.passages import traced_once
 from .core.signal import Signal, tape_of
 from .matching import matched_roots, zeros_and_gain
 
@@ -38,7 +39,9 @@ class Matrices(NamedTuple):
 def trimmed(polynomial: Any) -> list[float]:
     """Coefficients in falling powers, without leading zeros."""
     values: list[float] = np.asarray(polynomial, float).ravel().tolist()
-    return values[next((at for at, value in enumerate(values) if value), len(values)) :]
+    while values and not values[0]:
+        del values[0]
+    return values
 
 
 def divided(num: list[float], den: list[float]) -> tuple[list[float], list[float]]:
@@ -60,15 +63,22 @@ def observer_form(remainder: list[float], den: list[float], feedthrough: float) 
     tolerance means about the same for all of them however the coefficients are scaled.
     """
     order = len(remainder)
-    last = max(power for power, coefficient in enumerate(den) if coefficient)
+    last = order
+    while not den[last]:
+        last -= 1
     size = 2.0 ** round((math.log2(abs(den[last])) - math.log2(abs(den[0]))) / last) if last else 1.0
-    A = np.eye(order, k=1) * size
+    A = np.zeros((order, order))
     B = np.empty((order, 1))
+    C = np.zeros((1, order))
     for row in range(order):
+        if row:
+            A[row - 1, row] = size
+        else:
+            C[0, row] = 1.0
         scale = den[0] * size**row
         A[row, 0] = -den[row + 1] / scale
         B[row, 0] = remainder[row] / scale
-    return Matrices(A, B, np.eye(1, order), np.array([[feedthrough]]), np.zeros(order))
+    return Matrices(A, B, C, np.array([[feedthrough]]), np.zeros(order))
 
 
 def warped(period: float, prewarp: float | None) -> float:
@@ -168,12 +178,17 @@ def difference_form(num: np.ndarray, den: np.ndarray) -> Matrices:
 
 def declare(model: Model, system: Matrices, u: Signal, clock: SampleClock | None = None, name: str = "x") -> Signal:
     """The output of a system driven by `u`: a continuous one, or a discrete one on `clock`."""
-    A, B, C, D, initial = system
-    x = model.memory(initial, name=name) if clock else model.state(initial, name=name)
-    change = x.__rmatmul__(A) + u.__rmatmul__(B)
-    y = x.__rmatmul__(C) + u.__rmatmul__(D)
-    if clock is None:
-        model.derivative(x, change)
+
+    def equations(A: Any, B: Any, C: Any, D: Any, initial: Any) -> Signal:
+        x = model.memory(initial, name=name) if clock else model.state(initial, name=name)
+        change = x.__rmatmul__(A) + u.__rmatmul__(B)
+        y = x.__rmatmul__(C) + u.__rmatmul__(D)
+        if clock:
+            model.update(x, change, clock)
+        else:
+            model.derivative(x, change)
         return y
-    model.update(x, change, clock)
-    return model.sample(y, clock, C @ initial)
+
+    context = (name, u.ids, u.shape, clock and clock.firing.ids)
+    y = traced_once(model._tape, equations, system[:-1], system.initial, context)
+    return model.sample(y, clock, system.C @ system.initial) if clock else y

@@ -17,11 +17,12 @@ from . import limits, parameters, registry
 from .errors import DiagramError, Mistakes, Place, listed, suggest
 from .model import Model
 from .parameters import REQUIRED, Parameter
-from .signal import Signal
+from .signal import Signal, lift
 from .tape import Tape
 from .warning import concerning, warn
 
 AnyBlock = TypeVar("AnyBlock", bound="Block")
+Copied = TypeVar("Copied")
 
 _FLATTENED = (
     "works only with its matrix variables flattened into vectors, so they are, and @ between two is a dot product. If"
@@ -32,6 +33,13 @@ _ROW_OR_ELEMENT = (
     " gets the row, as in NumPy. Write P[0, :] for the row, or P.ravel()[0] for the element."
 )
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z0-9])|(?<=[A-Z0-9])(?=[A-Z][a-z])")
+
+
+def shallow_copy(original: Copied) -> Copied:
+    """What `copy.copy` gives for an object that is only its attributes, in a fifth of the time."""
+    duplicate = object.__new__(type(original))
+    duplicate.__dict__ = original.__dict__.copy()
+    return duplicate
 
 
 class Common(TypedDict, total=False):
@@ -100,6 +108,9 @@ class Block(_Declarative):
     def __init_subclass__(cls, name: str | None = "", **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
         cls.type_name = name or vars(cls).get("type_name") or _WORD_BREAK.sub("_", cls.__name__).lower()
+        if not hasattr(cls, "__copy__") or cls.__copy__ is shallow_copy:
+            has_other_state = hasattr(cls, "__slots__") or hasattr(cls, "__setstate__")
+            setattr(cls, "__copy__", None if has_other_state else shallow_copy)  # noqa: B010
         if name is not None and not cls.__name__.startswith("_"):
             registry.register(cls)
 
@@ -147,7 +158,7 @@ class Block(_Declarative):
 
 def declared(block_type: type[Block]) -> dict[str, Parameter]:
     """A type's parameters in positional order: its own first, then those of its bases."""
-    if "_declared" not in vars(block_type):
+    if "_declared" not in block_type.__dict__:
         block_type._declared = {
             name: parameter
             for owner in block_type.__mro__[: block_type.__mro__.index(Block)]
@@ -200,24 +211,26 @@ def resolved(
     `stand_ins` are values for the parameters that are wired. With any, `validate` is left until the block is traced.
     """
     result = copy.copy(block)
+    values = vars(result)
     mistakes = Mistakes()
     owner = owner or block.type_name
     context = Context() if context is None else context
+    known = {**context.known_values(), **stand_ins} if stand_ins else context.known_values()
     for name, parameter in declared(type(block)).items():
-        value = vars(block)[name]
-        if stand_ins and name in stand_ins:
-            vars(result)[name] = stand_ins[name]
+        if name in known:
+            values[name] = known[name]
             continue
+        value = values[name]
         if value is REQUIRED:
             mistakes.add(f"{owner} needs the parameter '{name}' ({parameter.description}).")
             continue
+        if value is parameter.default and parameter.has_plain_default:
+            values[name] = parameter.converted_default
+            continue
         subject = f"{owner}, parameter '{name}': ", places.get(name) if places else None
         try:
-            if parameter.is_plain_default(value):
-                vars(result)[name] = parameter.converted_default
-                continue
             with concerning(*subject):
-                vars(result)[name] = parameter.convert(value, context)
+                values[name] = context.value_of(name, parameter.convert, value)
         except DiagramError as error:
             mistakes.take(error.within(*subject))
     mistakes.raise_any()
@@ -243,20 +256,24 @@ def trace(
     If parameters are wired, `live` gives the copy of the block that has signals for them.
     """
     model = Model(Tape(like))
-    is_bundled = type(block).__module__.startswith("loopwright.")
     # A block may index a matrix variable by one number, row by row, as if it were a vector.
     try:
-        tape = _trace(block, widths, model, live)
+        tape = _trace(block, widths, model, like, live)
     except DiagramError as error:
-        if is_bundled or not model._has_matrices or not (flat := _trace_flattened(block, widths, like, live)):
+        if not _may_flatten(block, model) or not (flat := _trace_flattened(block, widths, like, live)):
             raise
         warn(f"{type(block).__name__} {_FLATTENED} With their shapes kept: {error}")
         return flat
-    if not is_bundled and model._has_matrices and tape.rows_taken:
+    if tape.rows_taken and _may_flatten(block, model):
         flat = _trace_flattened(block, widths, like, live)
         if flat and flat.rows_taken < tape.rows_taken:
             warn(f"{type(block).__name__} {_ROW_OR_ELEMENT}")
     return tape
+
+
+def _may_flatten(block: Block, model: Model) -> bool:
+    """Whether a block is a user's, and has matrix variables."""
+    return model._has_matrices and not type(block).__module__.startswith("loopwright.")
 
 
 def _trace_flattened(
@@ -266,13 +283,15 @@ def _trace_flattened(
     model = Model(Tape(like))
     model._keeps_shapes = False
     try:
-        return _trace(block, widths, model, live)
+        return _trace(block, widths, model, like, live)
     except DiagramError:
         return None
 
 
-def _trace(block: Block, widths: Mapping[str, int], model: Model, live: Callable[[Model], Block] | None) -> Tape:
-    """Run the equations once, and return the model's tape."""
+def _trace(
+    block: Block, widths: Mapping[str, int], model: Model, like: Tape | None, live: Callable[[Model], Block] | None
+) -> Tape:
+    """Run the equations once, and return the model's tape. One of the same form as `like` has been checked."""
     tape = model._tape
     try:
         block = live(model) if live else block
@@ -285,15 +304,17 @@ def _trace(block: Block, widths: Mapping[str, int], model: Model, live: Callable
     inputs = [_input(block, model, tape, port, widths.get(port)) for port in block.input_ports()]
     try:
         values = _by_port(block.equations(model, *inputs), block.output_ports())
-        tape.outputs = {port: model.signal(value).ids for port, value in values.items()}
+        tape.outputs = {port: lift(tape, value).ids for port, value in values.items()}
     except Exception as error:
         if type(block).__module__.startswith("loopwright.") and isinstance(error, DiagramError):
             raise
         raise registry.from_user_code(error, block.equations.__code__.co_filename) from error
+    tape.decide = None
+    if like is not None and tape.has_form_of(like):
+        return tape
     if not all(0 < len(ids) <= limits.WIDTH for ids in tape.outputs.values()):
         raise DiagramError(f"an output must have a width from 1 to {limits.WIDTH:,}.")
     _check_complete(tape)
-    tape.decide = None
     return tape
 
 
@@ -310,6 +331,8 @@ def _input(block: Block, model: Model, tape: Tape, port: str, width: int | None)
 
 def _by_port(returned: Any, ports: Sequence[str]) -> Mapping[str, Any]:
     """What `equations` returned (one value, a sequence or a mapping), by output port."""
+    if type(returned) is Signal and len(ports) == 1:
+        return {ports[0]: returned}
     if isinstance(returned, Mapping) and set(returned) == set(ports):
         return {port: returned[port] for port in ports}
     if len(ports) == 1 and returned is not None and not isinstance(returned, Mapping):

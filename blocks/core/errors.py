@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 _MOST_COMPARED = 20
@@ -113,13 +112,9 @@ class Mistakes:
         self.found += error.mistakes
         self.failed = True
 
-    @contextmanager
-    def gather(self, prefix: str = "", place: Place | None = None) -> Iterator[None]:
+    def gather(self, prefix: str = "", place: Place | None = None) -> _Gathering:
         """Note a `DiagramError` raised inside, and go on after the `with` block."""
-        try:
-            yield
-        except DiagramError as error:
-            self.take(error.within(prefix, place))
+        return _Gathering(self, prefix, place)
 
     def raise_any(self) -> None:
         """Raise them in the order of their lines. One that only repeats another, in a wider setting, is left out."""
@@ -130,6 +125,24 @@ class Mistakes:
                 if not any(mistake.message.endswith(f": {earlier.message}") for earlier in here[:_MOST_COMPARED]):
                     here.append(mistake)
             raise DiagramError(mistake for here in kept.values() for mistake in here)
+
+
+class _Gathering:
+    """The context of `Mistakes.gather`. A class is entered in a third of the time that a generator takes."""
+
+    def __init__(self, mistakes: Mistakes, prefix: str, place: Place | None) -> None:
+        self._mistakes = mistakes
+        self._prefix = prefix
+        self._place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
+        if error is None or not isinstance(error, DiagramError):
+            return False
+        self._mistakes.take(error.within(self._prefix, self._place))
+        return True
 
 
 _SYNONYMS = {

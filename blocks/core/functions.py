@@ -57,12 +57,12 @@ def clip(u: Any, a_min: Any = None, a_max: Any = None) -> Signal:
 
 def is_limit(bound: Any) -> bool:
     """Whether a bound can ever be reached."""
-    return bound is not None and (tape_of(bound) is not None or bool(np.isfinite(bound).any()))
+    return bound is not None and (tape_of(bound) is not None or bool(np.count_nonzero(np.isfinite(bound))))
 
 
 def acts(factor: Any) -> bool:
     """Whether a parameter can ever be other than zero, as a wired one can."""
-    return tape_of(factor) is not None or bool(np.any(factor))
+    return tape_of(factor) is not None or bool(np.count_nonzero(factor))
 
 
 def sign(u: Signal) -> Signal:

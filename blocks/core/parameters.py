@@ -25,6 +25,7 @@ from .warning import warn
 
 REQUIRED: Any = type("Required", (), {"__repr__": lambda self: "required"})()
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_PLAIN_NUMBERS = (float, int)
 _FEW_NUMBERS = 100
 """Python finds the least of so many numbers sooner than NumPy does."""
 
@@ -58,11 +59,14 @@ class Parameter:
         """The value of a parameter as it was written: evaluated in `context`, in SI, and checked for range."""
         if isinstance(written, str) and context.passed_on(written) is None and self.default is not REQUIRED:
             written = self.default
-        return self.converted_default if self.is_plain_default(written) else self._converted(written, context)
+        if written is self.default and self.has_plain_default:
+            return self.converted_default
+        return self._converted(written, context)
 
-    def is_plain_default(self, written: Any) -> bool:
-        """Whether a value is the default, and one that means the same in any context."""
-        return written is self.default and (written is None or isinstance(written, float | int))
+    @functools.cached_property
+    def has_plain_default(self) -> bool:
+        """Whether its default is one that means the same in any context."""
+        return self.default is None or isinstance(self.default, _PLAIN_NUMBERS)
 
     @functools.cached_property
     def converted_default(self) -> Any:
@@ -76,9 +80,9 @@ class Parameter:
             return None
         assert self.kind is not None
         value = self.kind.convert(written, context, self.unit)
-        if isinstance(value, int | float):
+        if isinstance(value, _PLAIN_NUMBERS):
             self._check_range(value, value)
-        elif isinstance(value, np.ndarray) and value.size and value.dtype == float:
+        elif isinstance(value, np.ndarray) and value.size and value.dtype.char == "d":
             numbers = value.ravel().tolist() if value.size < _FEW_NUMBERS else [value.min(), value.max()]
             self._check_range(min(numbers), max(numbers))
         return value

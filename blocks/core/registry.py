@@ -29,6 +29,7 @@ allowed_fmus: set[bytes] = set()
 """The digests of the FMUs that may run. By its contents, an FMU is known in a copy, and a replaced one is not."""
 
 
+@functools.lru_cache(maxsize=1024)
 def type_key(name: str) -> str:
     """A type's name as it is compared: letter case, word breaks and British spelling do not count."""
     return re.sub(r"[-_ ]", "", name.casefold()).replace("iser", "izer")

@@ -368,19 +368,30 @@ def lift(tape: Tape, value: Any, factor: bool = False) -> Signal:
     if _is_nested(value) and (isinstance(value, np.ndarray) or tape_of(value)):
         return _stacked(tape, value, factor)
     array = np.asarray(value)
-    if array.dtype.kind not in "biuf":
+    kind = array.dtype.kind
+    if kind not in "biuf":
         raise DiagramError(f"{value!r} is neither a signal nor a real number.")
     flat = array.ravel().tolist()
-    if array.dtype.kind != "f":
+    if kind != "f":
         return Signal(tape, tuple(map(tape.literal, flat)), array.shape)
     return Signal(tape, tape.factors(flat) if factor else tuple(map(tape.number, flat)), array.shape)
 
 
 def apply(op: str, *operands: Any, data: Any = None) -> Signal:
     """Record an operation on each element of the operands, of which one at least is a signal."""
-    tape = tape_of(*operands)
+    tape = operands[0].tape if type(operands[0]) is Signal else tape_of(*operands)
     assert tape is not None
-    signals = [lift(tape, operand) for operand in operands]
+    signals = []
+    firsts: tuple[int, ...] = ()
+    longest: tuple[int, ...] = ()
+    for operand in operands:
+        signal = operand if type(operand) is Signal and operand.tape is tape else lift(tape, operand)
+        signals.append(signal)
+        if len(signal._ids) == 1 and signal._positions is None:
+            firsts += signal._ids
+            longest = signal.shape if len(signal.shape) > len(longest) else longest
+    if len(firsts) == len(signals):  # Most signals have one element, and then there is nothing to broadcast.
+        return Signal(tape, (tape.add(op, firsts, data),), longest)
     shape = signals[0].shape
     for signal in signals[1:]:
         if signal.shape and signal.shape != shape:

@@ -7,7 +7,8 @@ recompiling, although a block sees its parameters as plain floats and arrays.
 from __future__ import annotations
 
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,17 @@ class Span(NamedTuple):
 
     def shifted(self, by: int) -> Span:
         return Span(self.start + by, self.size)
+
+
+class Passage(NamedTuple):
+    """A stretch of a tape that a later trace may copy: see `passages.traced_once`."""
+
+    entries: list[Entry]
+    origins: np.ndarray
+    """For each of its numbers, the index of the value that it is."""
+    ids: tuple[int, ...]
+    shape: tuple[int, ...]
+    """With `ids`, the signal that it gives."""
 
 
 def simplified(op: str, args: tuple[int, ...]) -> int | None:
@@ -72,13 +84,14 @@ class Tape:
         Nothing reads such an entry. Its operands are the elements of both factors and of the result, and its data are
         the rows, the inner length and the columns.
         """
+        self.passages: dict[Hashable, Passage] = {}
+        self.earlier_passages = like.passages if like else {}
         self._factors: list[bytes] = []
         self._earlier_factors = like._factors if like else []
 
     def add(self, op: str, args: tuple[int, ...] = (), data: Any = None) -> int:
         """Record an operation on the entries at `args`, and return the position of its result."""
-        shorter = simplified(op, args)
-        if shorter is not None:
+        if (ZERO in args or ONE in args or op == "select") and (shorter := simplified(op, args)) is not None:
             return shorter
         self.entries.append((op, args, data))
         return len(self.entries) - 1
@@ -100,6 +113,8 @@ class Tape:
 
     def factors(self, values: list[float]) -> tuple[int, ...]:
         """Numbers that multiply signals. A zero drops its term, so that it makes no dependency and no false loop."""
+        if len(values) == 1:
+            return (self.number(values[0]) if self.kept(b"\1" if values[0] else b"\0")[0] else ZERO,)
         kept = self.kept(bytes(map(bool, values)))
         return tuple([self.number(value) if keep else ZERO for value, keep in zip(values, kept, strict=True)])
 
@@ -111,6 +126,17 @@ class Tape:
                 nonzero = (int.from_bytes(nonzero) | int.from_bytes(earlier)).to_bytes(len(nonzero))
         self._factors.append(nonzero)
         return nonzero
+
+    @contextmanager
+    def without_earlier_factors(self) -> Iterator[None]:
+        """A context for factors that `kept` has dealt with already, so that just the nonzero ones keep their terms."""
+        outside = self._factors, self._earlier_factors
+        self._factors = []
+        self._earlier_factors = []
+        try:
+            yield
+        finally:
+            self._factors, self._earlier_factors = outside
 
     def has_form_of(self, other: Tape) -> bool:
         """Whether two tapes differ in their numbers alone."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -35,6 +35,14 @@ class Context(Mapping[str, Any]):
         """`written` itself or, if it names a parameter that is a word or is not set, that word or None."""
         return written
 
+    def known_values(self) -> Mapping[str, Any]:
+        """If it serves one block: the values of that block's parameters that need no converting again."""
+        return {}
+
+    def value_of(self, name: str, convert: Callable[[Any, Context], Any], written: Any) -> Any:
+        """Convert what is written for a block's parameter."""
+        return convert(written, self)
+
     def __getitem__(self, name: str) -> Any:
         raise KeyError(name)
 
@@ -47,12 +55,14 @@ class Context(Mapping[str, Any]):
 
 def evaluate(written: Any, context: Context, unit: str | None = None) -> Value:
     """A written value in SI. A bare number is taken to be in `unit`, the unit that its parameter declares."""
-    if isinstance(written, list | tuple):
-        habits.check_commas([tidy(item) if isinstance(item, str) else item for item in written])
-        array: np.ndarray = as_array([evaluate(item, context, unit) for item in written])
-        return array
     if isinstance(written, str):
         return _from_text(tidy(written), context, unit)
+    if isinstance(written, (list, tuple)):
+        for item in written:
+            if isinstance(item, str) and habits.lacks_commas(tidy(item)):
+                habits.check_commas([tidy(each) if isinstance(each, str) else each for each in written])
+        array: np.ndarray = as_array([evaluate(item, context, unit) for item in written])
+        return array
     if hasattr(written, "magnitude") and hasattr(written, "units"):
         quantity: Value = units.to_si(evaluate(written.magnitude, context), str(written.units), unit)
         return quantity
@@ -69,6 +79,8 @@ def _from_text(text: str, context: Context, unit: str | None) -> Value:
         return _from_quantity(text, *quantity, context, unit)
     formula = parse(text)
     value = formula(context)
+    if unit is None:
+        return value
     if not any(name in context for name in formula.names):
         return _in_unit(value, unit)
     if unit and (its_unit := context.unit_of(name_key(text))) and its_unit != unit:

@@ -30,6 +30,7 @@ _PASTED = str.maketrans(
 _POWERS = str.maketrans({"^": "**", "²": "**2", "³": "**3", "·": "*"})
 # Python's keywords are fair names for an engineer. They are parsed with a mark that no one would type.
 _KEYWORDS = re.compile(r"\b(lambda|in|is|as|del|from|pass|global|class|def|with|return|yield|for|break|try|raise)\b")
+_FLOATS = frozenset([float, np.float64])
 KEYWORD_MARK = "ǂ"
 """A letter that is added to a name such as `lambda`, so that Python does not parse it as a keyword."""
 
@@ -56,6 +57,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def tidy(text: str) -> str:
     """Text with the signs and spaces that come with pasting made plain."""
     return text.translate(_PASTED).strip()
@@ -74,11 +76,18 @@ class Expression:
         self.tree = tree
         self.names: list[str] = []
         self._evaluate = self._compile(tree, 0)
+        self._is_arithmetic = not any(isinstance(node, ast.Call | ast.List | ast.Subscript) for node in ast.walk(tree))
 
     def __call__(self, names: Names) -> Any:
         """The value, a float or an array, or a signal if any of the `names` that it uses is one."""
-        values = {name: _look_up(name, names) for name in self.names}
+        values = {}
+        needs_numpy = not self._is_arithmetic
+        for name in self.names:
+            values[name] = value = names[name] if name in names else _constant(name, names)
+            needs_numpy = needs_numpy or type(value) is not float
         try:
+            if not needs_numpy:
+                return self._evaluate(values)
             with np.errstate(divide="raise", over="raise", invalid="raise", under="ignore"):
                 return self._evaluate(values)
         except (ZeroDivisionError, FloatingPointError, OverflowError) as error:
@@ -104,16 +113,16 @@ class Expression:
             case ast.Name(id=marked):
                 name = marked.removesuffix(KEYWORD_MARK)
                 self.names += [] if name in self.names else [name]
-                return lambda names: names[name]
+                return operator.itemgetter(name)
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-                return _operation(op, part(operand))
+                return functools.partial(_call, _OPERATORS[type(op)], [part(operand)], {})
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
                 return _operation(op, part(left), part(right))
             case ast.BoolOp(op, values):
                 return _chained(op, [part(each) for each in values])
             case ast.Compare(left, ops, others) if all(type(op) in _OPERATORS for op in ops):
                 sides = [part(each) for each in (left, *others)]
-                return _chained(ast.And(), [_operation(op, *sides[at : at + 2]) for at, op in enumerate(ops)])
+                return _chained(ast.And(), [_operation(op, sides[at], sides[at + 1]) for at, op in enumerate(ops)])
             case ast.IfExp(test, body, orelse):
                 return functools.partial(_choose, part(test), part(body), part(orelse))
             case ast.List(elements):
@@ -164,7 +173,7 @@ def parse(text: str) -> Expression:
 
 def as_array(items: list[Any]) -> Any:
     """A list of values as one array, or as one signal if it holds any."""
-    if not all(isinstance(item, float) for item in items):
+    if not _FLOATS.issuperset(map(type, items)):
         if tape := tape_of(items):
             return lift(tape, items)
         check_size(sum(np.size(item) for item in items))
@@ -186,9 +195,8 @@ def _likely_remedy(text: str) -> str:
     return _WHAT_IS_ALLOWED
 
 
-def _look_up(name: str, names: Names) -> Any:
-    if name in names:
-        return names[name]
+def _constant(name: str, names: Names) -> Any:
+    """The value of a name that is not among the `names`."""
     if name in CONSTANTS:
         return CONSTANTS[name]
     remedy = habits.advice_on_name(name) or suggest(name, [*names, "pi"], "names here")
@@ -217,17 +225,18 @@ def _real(value: Any) -> Any:
     return np.asarray(value, float) if np.ndim(value) else float(value)
 
 
-def _operation(op: ast.AST, *operands: _Compiled) -> _Compiled:
+def _operation(op: ast.AST, left: _Compiled, right: _Compiled) -> _Compiled:
     """A function that applies an operator to its operands, once the size of the result is checked."""
     function = _OPERATORS[type(op)]
 
     def evaluate(names: Names) -> Any:
-        values = [operand(names) for operand in operands]
-        if len(values) == 2 and type(values[0]) is type(values[1]) is np.ndarray:
-            a = values[0].shape
-            b = values[1].shape
+        first = left(names)
+        second = right(names)
+        if type(first) is type(second) is np.ndarray:
+            a = first.shape
+            b = second.shape
             check_size(math.prod(a[:-1] + b[1:] if function is operator.matmul else np.broadcast_shapes(a, b)))
-        return _real(function(*values))
+        return _real(function(first, second))
 
     return evaluate
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -82,10 +83,16 @@ def with_commas(text: str) -> str:
     return f"[{', '.join(rows)}]" if len(rows) != 1 else rows[0]
 
 
+@functools.lru_cache(maxsize=4096)
+def lacks_commas(item: str) -> bool:
+    """Whether an item of a list looks like several."""
+    return _SPACED.search(item) is not None
+
+
 def check_commas(items: Sequence[Any]) -> None:
     """Refuse a list like MATLAB's [1 -0.9], which as a formula would quietly be [0.1]."""
     for item in items:
-        if isinstance(item, str) and _SPACED.search(item):
+        if isinstance(item, str) and lacks_commas(item):
             whole = ", ".join(map(str, items))
             is_plain = not re.search(r"[\[\]]", whole.removeprefix("[").removesuffix("]"))
             example = with_commas(whole) if is_plain else "[1, -0.9], or [[0, 1], [-2, -3]] for rows"
