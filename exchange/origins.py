@@ -17,7 +17,7 @@ import numpy as np
 
 from ..blocks.core.block import Block, declared, resolved
 from ..graph.controls import is_numeric
-from ..graph.scope import TrackedScope
+from ..graph.tracking import TrackedScope
 from ..graph.widths import Part, retrace_all
 
 _NUDGE = 2.0**-20

@@ -89,6 +89,8 @@ def resolved_with_wires(
 
     A parameter that varies keeps the value written for it, or gets a stand-in. That only gives it a shape.
     """
+    if not wires and not scope.varying:
+        return resolved(block, context, title, places), {}
     parameters = declared(type(block))
     wires = [wire for wire in wires if wire.target.names[1] in parameters]
     wired = [name for name in (wire.target.names[1] for wire in wires) if is_numeric(parameters[name])]

@@ -5,13 +5,13 @@ from __future__ import annotations
 import copy
 import itertools
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 import networkx as nx
 
-from ..blocks.core.block import Block, check_parameter, declared
+from ..blocks.core.block import Block, check_parameter, declared, shallow_copy
 from ..blocks.core.errors import DiagramError, Mistakes, Place, suggest
 from ..blocks.core.parameters import check_name
 from ..blocks.foreign import as_block, is_foreign
@@ -30,6 +30,9 @@ SECTIONS = {
     "layout": "layout",
 }
 """The parts of a diagram file that are kept as written, for whatever uses them to read, and the attribute for each."""
+
+_Changer = Callable[["DiagramGraph", Mapping[str, Any]], "DiagramGraph"]
+"""A way to copy a subsystem's diagram with some values set."""
 
 _order = itertools.count()
 """Numbers the wires as they are drawn, since the graph keeps its edges by node."""
@@ -187,6 +190,22 @@ class DiagramGraph:
         Raises:
             DiagramError: If there is no such block or parameter. Nothing is changed then.
         """
+        for name, block in self._set(values, _changed_copy).items():
+            self.graph.nodes[name]["block"] = block
+        return self
+
+    def _with_values(self, values: Mapping[str, Any]) -> Self:
+        """A copy with these values set. It shares all the rest, so neither may be changed afterwards."""
+        duplicate = shallow_copy(self)
+        if blocks := duplicate._set(values, DiagramGraph._with_values):
+            duplicate.graph = shallow_copy(self.graph)
+            # Copying the edges too, as networkx would, takes longer than a short run.
+            nodes = self.graph._node
+            duplicate.graph._node = nodes | {name: nodes[name] | {"block": block} for name, block in blocks.items()}
+        return duplicate
+
+    def _set(self, values: Mapping[str, Any], changed_diagram: _Changer) -> dict[str, Any]:
+        """Set its own parameters, and return the blocks that are to take the places of those with the others."""
         parameters = PlacedDict(self.parameters)
         blocks: dict[str, Any] = {}
         for name, value in values.items():
@@ -194,21 +213,20 @@ class DiagramGraph:
             if not rest and head not in parameters and head in self.inputs:
                 blocks[self._input_node(head)] = Input(head, {**self.inputs[head], "default": value})
             elif not rest:
-                check_parameter(head, list(parameters), f"diagram '{self.name}'")
+                if head not in parameters:
+                    check_parameter(head, list(parameters), f"diagram '{self.name}'")
                 old = parameters[head]
                 keeps_declaration = isinstance(old, Mapping) and not isinstance(value, Mapping)
                 parameters[head] = {**old, "value": value} if keeps_declaration else value
                 parameters.places[head] = Place(f"setting {head}")
-            elif head in self.blocks:
-                blocks[head] = changed_block(blocks.get(head, self.graph.nodes[head]["block"]), head, rest, value)
+            elif isinstance(block := self.graph.nodes.get(head, {}).get("block"), Block | Subsystem):
+                blocks[head] = changed_block(blocks.get(head, block), head, rest, value, changed_diagram)
             else:
                 raise DiagramError(f"there is no block '{head}'.{suggest(head, self.blocks, 'blocks')}")
         self.parameters = parameters
         self._set_names = tuple(dict.fromkeys([*self._set_names, *map(name_key, values)]))
         self._linked = False
-        for name, block in blocks.items():
-            self.graph.nodes[name]["block"] = block
-        return self
+        return blocks
 
     def scenario(self, name: str) -> Self:
         """A copy with the parameters and simulation settings of one of its `scenarios`.
@@ -352,7 +370,13 @@ def as_node(name: str, block: Any, place: Place | None) -> Block | Subsystem:
     return block() if isinstance(block, DiagramGraph) else block
 
 
-def changed_block(block: Block | Subsystem, name: str, parameter: str, value: Any) -> Block | Subsystem:
+def _changed_copy(diagram: DiagramGraph, values: Mapping[str, Any]) -> DiagramGraph:
+    return diagram.copy().set(**values)
+
+
+def changed_block(
+    block: Block | Subsystem, name: str, parameter: str, value: Any, changed_diagram: _Changer = _changed_copy
+) -> Block | Subsystem:
     """A copy of the block `name` with one parameter changed. A dotted one is that of a block within a subsystem."""
     duplicate = copy.copy(block)
     owner = f"block '{name}' ({block.type_name})"
@@ -363,7 +387,7 @@ def changed_block(block: Block | Subsystem, name: str, parameter: str, value: An
         check_parameter(parameter, list(declared(type(duplicate))), owner)
         setattr(duplicate, parameter, value)
     elif "." in parameter:
-        duplicate.diagram = duplicate.diagram.copy().set(**{parameter: value})
+        duplicate.diagram = changed_diagram(duplicate.diagram, {parameter: value})
     else:
         check_parameter(parameter, list(duplicate.diagram.parameters), owner)
         duplicate.values = {**duplicate.values, parameter: value}

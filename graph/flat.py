@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks.core.block import check_parameter, declared
+from ..blocks.core.block import check_parameter, declared, shallow_copy
 from ..blocks.core.errors import DiagramError, Mistakes, suggest
 from ..blocks.values.formulas import name_key
 from .diagram import DiagramGraph
@@ -41,6 +40,16 @@ def _parts_of(root: Instance, mistakes: Mistakes, earlier: Mapping[str, Part] | 
     return parts
 
 
+def _is_alike(part: Part, earlier: Part) -> bool:
+    """Whether a block that has been traced again has the same form, and the same units and names for its signals."""
+    for label in ("units", "unit", "_elements"):
+        new = getattr(part.member.block, label, None)
+        old = getattr(earlier.member.block, label, None)
+        if new is not old and not (isinstance(new, str | dict) and new == old):
+            return False
+    return part.tape.has_form_of(earlier.tape)
+
+
 class FlatDiagram:
     """A diagram with its subsystems expanded and each block traced, which is what the compiler and analyses read.
 
@@ -57,6 +66,7 @@ class FlatDiagram:
         found = Mistakes() if mistakes is None else mistakes
         self.diagram = diagram
         self._taps: dict[str, Tap] = {}
+        """The signals located so far. It is shared by the retuned copies that differ only in numbers, and no others."""
         ports = {name: f"(diagram).{name}" for name in wired or ()}
         self.root = Instance(diagram, found, controls=ports)
         if wired:
@@ -67,35 +77,35 @@ class FlatDiagram:
 
     def __copy__(self) -> FlatDiagram:
         """A copy that has located no signals yet, so that it can be given other parts."""
-        duplicate = object.__new__(FlatDiagram)
-        vars(duplicate).update(vars(self), _taps={})
+        duplicate = shallow_copy(self)
+        duplicate._taps = {}
         return duplicate
 
     def retuned(self, values: Mapping[str, Any]) -> FlatDiagram:
         """A copy with some parameters changed. If all ports stay, only the blocks affected are traced again."""
-        changed = copy.copy(self)
-        for path, _, key in (name.rpartition(".") for name in values if "." in name):
-            _require_fixed(f"{path}.{key}", path in self.parts and key in self.parts[path].member.control_ports)
+        for name in values:
+            path, _, key = name.rpartition(".")
+            _require_fixed(name, path in self.parts and key in self.parts[path].member.control_ports)
+        changed = shallow_copy(self)
+        changed.diagram = self.diagram._with_values(values)
         found = Mistakes()
-        # Setting its own parameters replaces their mapping and leaves the rest alone, so that can be shared.
-        changed.diagram = (
-            copy.copy(self.diagram) if values.keys() <= self.diagram.parameters.keys() else self.diagram.copy()
-        )
-        changed.root = Instance(changed.diagram.set(**values), found, self.root)
         with found.gather():
+            changed.root = Instance(changed.diagram, found, self.root, changes=map(name_key, values))
             found.raise_any()
-            changed.parts = retrace_all(changed.root.walk(), self.parts)
+            changed.parts = retrace_all(changed.root.renewed, self.parts)
         if found.failed:
             return FlatDiagram(changed.diagram)
-        if changed.has_form_of(self):
-            changed._taps = self._taps
-        else:  # A factor may have ceased to be zero, or a width have changed.
+        if not all(_is_alike(changed.parts[each.path], self.parts[each.path]) for each in changed.root.renewed):
+            # A factor may have ceased to be zero, or a width or a unit have changed.
+            changed._taps = {}
             changed.parts = _parts_of(changed.root, found, self.parts)
             found.raise_any()
         return changed
 
     def has_form_of(self, other: FlatDiagram) -> bool:
         """Whether both have the same blocks, wires and operations, and so differ in their numbers alone."""
+        if self._taps is other._taps:
+            return True
         return self.parts.keys() == other.parts.keys() and all(
             a is b or ((a.tape is b.tape or a.tape.has_form_of(b.tape)) and a.member.sources == b.member.sources)
             for a, b in zip(self.parts.values(), other.parts.values(), strict=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +28,9 @@ from .diagram import DiagramGraph, Input, Subsystem
 from .element_names import numbered
 from .member import Member, Source
 from .nesting import check_nesting
-from .scope import Given, Scope, TrackedScope, declaration
+from .scope import Given, Scope, declaration
 from .summing import with_sums
+from .tracking import BlockScope
 from .wires import End, Wire, parse_signal
 from .yaml_reader import places_in
 
@@ -39,8 +40,9 @@ OUTPUT_KEYS = ("signal", "unit", "description")
 class Instance:
     """One use of a diagram, as the outermost or as a subsystem: its `members`, evaluated and wired.
 
-    What is wrong is noted in `mistakes`. Given an `earlier` instance with other parameters, it takes over the wiring
-    and whatever else is unchanged, and fails if any port has changed.
+    What is wrong is noted in `mistakes`. Given an `earlier` instance and the names that have been set since, `changes`,
+    it takes over the wiring and whatever those do not reach. It then raises `DiagramError` if a block has a mistake or
+    other ports, and leaves the explanation to a new instance.
 
     A subsystem also has the instance `outer` that holds it, its `path`, the values `given` to its parameters, and the
     place where it is `used_at`. Its `controls` are the inputs that wires into its gate and its parameters drive.
@@ -56,33 +58,39 @@ class Instance:
         given: Mapping[str, Given] | None = None,
         used_at: Place | None = None,
         controls: Mapping[str, str] | None = None,
+        changes: Iterable[str] = (),
     ) -> None:
         self.diagram = diagram
         self.outer = outer
         self.prefix = path and f"{path}."
         if outer is None and earlier is None:
             check_nesting(diagram)
-        wired = {name: port for name, port in (controls or {}).items() if name in diagram.parameters}
-        enclosing = self._enclosing_scope()
+        wired = {name: port for name, port in controls.items() if name in diagram.parameters} if controls else {}
+        own, by_member = _sorted_out(changes, diagram)
+        before = earlier.scope if earlier else None
         self.scope: Scope = Scope(
-            diagram, given or {}, enclosing, mistakes, self.prefix, wired, earlier.scope if earlier else None
+            diagram, given or {}, self._enclosing_scope(), mistakes, self.prefix, wired, before, own
         )
         self._gates: tuple[Gate, ...] = outer._gates if outer else ()
         if controls and any(gate := gate_among(controls, wired)):
             self._gates += (gate,)
         self._wires_to_names: dict[str, list[Wire]] = earlier._wires_to_names if earlier else _by_target(diagram.wires)
-        self.members: dict[str, Member] = {}
-        # What goes wrong inside a bundled part can only be mended where the part is used.
-        used_at = used_at if used_at and bundled.is_part(diagram.path) else None
-        self._add_members(diagram, earlier, used_at, mistakes)
+        self.members: dict[str, Member] = dict(earlier.members) if earlier else {}
+        self.renewed: list[Member] = []
+        """The members, within subsystems too, that are not those of the earlier instance."""
+        if earlier:
+            self._renew_members(earlier, by_member, mistakes)
+        else:
+            # What goes wrong inside a bundled part can only be mended where the part is used.
+            used_at = used_at if used_at and bundled.is_part(diagram.path) else None
+            self._add_members(diagram, used_at, mistakes)
         self.summed: DiagramGraph = earlier.summed if earlier else with_sums(diagram, self.members, mistakes)
         """The diagram as it is wired: with the sums through which its inputs that have a sign enter."""
-        if self.summed is not diagram:
-            self._add_members(self.summed, earlier, used_at, mistakes)
         self.connections: list[tuple[Source, str, str]] = earlier.connections if earlier else []
         """Each wire as its source, and the name and the port of the member that it goes to."""
         self.outputs: dict[str, Source | None] = earlier.outputs if earlier else dict.fromkeys(diagram.outputs)
         if earlier is None:
+            self._add_members(self.summed, used_at, mistakes)
             self._wire(mistakes)
 
     def levels(self) -> list[Instance]:
@@ -145,27 +153,35 @@ class Instance:
             definer = definer.outer
         return (definer or self.outer).scope
 
-    def _add_members(
-        self, diagram: DiagramGraph, earlier: Instance | None, used_at: Place | None, mistakes: Mistakes
-    ) -> None:
+    def _add_members(self, diagram: DiagramGraph, used_at: Place | None, mistakes: Mistakes) -> None:
         """Give a member to each node of the diagram that has none yet."""
         for name, node in diagram.graph.nodes(data=True):
-            if name in self.members:
-                continue
-            written = node.get("block")
-            previous = earlier.members[name] if earlier else None
-            if previous and self._is_unchanged(previous, written):
-                self.members[name] = previous
-                continue
-            self.members[name] = member = Member(self.prefix + name, written, used_at or node.get("place"))
-            with mistakes.gather("", member.place), concerning("", member.place):
-                self._resolve(name, {} if used_at else node.get("places", {}), previous, mistakes)
+            if name not in self.members:
+                member = Member(self.prefix + name, node.get("block"), used_at or node.get("place"))
+                member.places = {} if used_at else node.get("places", {})
+                self.members[name] = member
+                with mistakes.gather("", member.place), concerning("", member.place):
+                    self._resolve(name, member, None, (), mistakes)
 
-    def _is_unchanged(self, earlier: Member, written: Any) -> bool:
-        """Whether a member of an earlier instance would come out the same here, so that it can be taken over."""
-        if earlier.written is not written or self.scope.varying or earlier.controls:
-            return False
-        return earlier.tracked_scope is not None and earlier.tracked_scope.holds_in(self.scope)
+    def _renew_members(self, before: Instance, changes: Mapping[str, Sequence[str]], mistakes: Mistakes) -> None:
+        """Replace each member that has `changes` or that read a changed parameter. Its ports must stay as they are."""
+        changed = self.scope.changed
+        has_wires = self.scope.varying or before.scope.varying  # Formulas that read those are worked out in tracing.
+        for name, earlier in before.members.items():
+            tracked = earlier.tracked_scope
+            if tracked is not None and changed.isdisjoint(tracked.read) and name not in changes and not has_wires:
+                continue
+            written = self.diagram.graph.nodes[name]["block"] if name in changes else earlier.written
+            self.members[name] = member = Member(earlier.path, written, earlier.place, places=earlier.places)
+            with concerning("", member.place):
+                self._resolve(name, member, earlier, changes.get(name, ()), mistakes)
+            member.sources = earlier.sources
+            member.wired_at = earlier.wired_at
+            if _all_ports(member) != _all_ports(earlier):
+                raise DiagramError([])
+            self.renewed.append(member)
+            if member.inside:
+                self.renewed += member.inside.renewed
 
     def _share(self, sources: Mapping[str, Source | None]) -> None:
         """Give the sources of this subsystem's gate and wired parameters to the members inside that they affect."""
@@ -173,25 +189,22 @@ class Instance:
             if member.controls:
                 member.sources.update({port: sources[port] for port in member.controls.inherited if port in sources})
 
-    def _resolve(self, name: str, places: Mapping[str, Place], earlier: Member | None, mistakes: Mistakes) -> None:
-        """Evaluate a member's parameters and find its ports, which must be those of any `earlier` one."""
-        member = self.members[name]
-        if member.written is None:
-            return
+    def _resolve(
+        self, name: str, member: Member, earlier: Member | None, changes: Sequence[str], mistakes: Mistakes
+    ) -> None:
+        """Evaluate a member's parameters and find its ports."""
         wires = self._wires_to_names.get(name, [])
         if isinstance(member.written, Subsystem):
-            self._resolve_subsystem(member, wires, places, earlier, mistakes)
-        else:
-            self._resolve_block(member, wires, places)
-        if earlier:
-            member.sources = earlier.sources
-            if _all_ports(member) != _all_ports(earlier):
-                raise DiagramError([])
+            self._resolve_subsystem(member, wires, earlier, changes, mistakes)
+        elif member.written is not None:
+            tracked = earlier.tracked_scope if earlier else None
+            self._resolve_block(member, wires, BlockScope(self.scope, tracked, changes))
 
     def _resolve_subsystem(
-        self, member: Member, wires: list[Wire], places: Mapping[str, Place], earlier: Member | None, mistakes: Mistakes
+        self, member: Member, wires: list[Wire], earlier: Member | None, changes: Sequence[str], mistakes: Mistakes
     ) -> None:
         """Give a subsystem an instance of its own. The `wires` are those that end at a name in it."""
+        places = member.places
         inner = member.written.diagram
         values = member.written.values
         given = {key: Given(value, self.scope, places.get(key, member.place)) for key, value in values.items()}
@@ -200,40 +213,40 @@ class Instance:
         wirable = [key for key, each in inner.parameters.items() if "choices" not in declaration(each)] if wires else []
         ports = {key: f"{member.path}.{key}" for key in further_ports(wires, wirable, member.inputs, member.outputs)}
         inside = earlier.inside if earlier else None
-        member.inside = Instance(inner, mistakes, inside, self, member.path, given, member.place, ports)
+        member.inside = Instance(inner, mistakes, inside, self, member.path, given, member.place, ports, changes)
         if inner._linked:  # It is in a file of its own, so it sees no parameter but by way of its values.
             member.tracked_scope = member.inside.scope.reads_of_given(self.scope)
         member.sources = dict(member.inside.outputs)
         member.block = earlier.block if earlier and not ports else OutputPorts(tuple(member.outputs))
-        self._control(member, ports, gate_among(ports, wirable), {}, places)
+        self._control(member, ports, gate_among(ports, wirable), {})
 
-    def _resolve_block(self, member: Member, wires: list[Wire], places: Mapping[str, Place]) -> None:
+    def _resolve_block(self, member: Member, wires: list[Wire], context: BlockScope) -> None:
         """Evaluate a block or an input. The `wires` are those that end at a name in it."""
         written = member.written
         if is_input := isinstance(written, Input):
             written = InputPort(**written.details)
             wires = []
-        member.tracked_scope = TrackedScope(self.scope)
-        block, varying = resolved_with_wires(written, wires, self.scope, member.tracked_scope, member.title, places)
+        member.tracked_scope = context
+        block, varying = resolved_with_wires(written, wires, self.scope, context, member.title, member.places)
         if self.diagram.path:
-            _warn_of_outside_paths(block, member, self.scope, places)
+            _warn_of_outside_paths(block, member, self.scope)
         member.inputs = () if is_input else block.input_ports()
         member.outputs = block.output_ports()
         member.block = block
-        wirable = [key for key in varying if is_numeric(declared(type(block))[key])]
-        ports = {key: key for key in further_ports(wires, wirable, member.inputs, member.outputs)}
-        self._control(member, ports, gate_among(ports, wirable), varying, places)
+        if wires or varying or self._gates or block._when_disabled:
+            wirable = [key for key in varying if is_numeric(declared(type(block))[key])]
+            ports = {key: key for key in further_ports(wires, wirable, member.inputs, member.outputs)}
+            self._control(member, ports, gate_among(ports, wirable), varying)
 
-    def _control(
-        self, member: Member, ports: dict[str, str], gate: Gate, varying: dict[str, Any], places: Mapping[str, Place]
-    ) -> None:
+    def _control(self, member: Member, ports: dict[str, str], gate: Gate, varying: dict[str, Any]) -> None:
         """Give a member its `controls`, if it has further `ports`, `varying` parameters or a subsystem's gate."""
         holds = False
         if when_disabled := getattr(member.written, "_when_disabled", ""):
+            context = self.scope if member.tracked_scope is None else member.tracked_scope
             try:
-                holds = WHEN_DISABLED.convert(when_disabled, self.scope, None) == "hold"
+                holds = WHEN_DISABLED.convert(when_disabled, context, None) == "hold"
             except DiagramError as error:
-                raise error.within(f"{member.title}, 'when_disabled': ", places.get("when_disabled")) from None
+                raise error.within(f"{member.title}, 'when_disabled': ", member.places.get("when_disabled")) from None
         if ports or varying or self._gates:
             read = {port for key in varying.keys() - ports for port in self.scope.wires_read_by(varying[key])}
             inherited = (*(port for each in self._gates for port in each if port), *sorted(read))
@@ -256,14 +269,29 @@ class Instance:
                 member.inside._share({port: member.sources.get(port) for port in member.controls.ports.values()})
 
 
-def _warn_of_outside_paths(block: Block, member: Member, scope: Scope, places: Mapping[str, Place]) -> None:
+def _warn_of_outside_paths(block: Block, member: Member, scope: Scope) -> None:
     """Warn if a block in a file reads from beyond that file's folder, as one from a stranger might."""
     for name, value in vars(block).items():
         if isinstance(value, Path) and "\0" not in str(value) and not is_copy(value):
             real = Path(os.path.realpath(value))
             folder = folder_for(scope.passed_on(vars(member.written).get(name)), scope.folder)
             if not real.is_relative_to(os.path.realpath(folder)):
-                warn(f"{member.title} reads '{real}', which is outside the diagram's folder.", places.get(name))
+                warn(f"{member.title} reads '{real}', which is outside the diagram's folder.", member.places.get(name))
+
+
+def _sorted_out(changes: Iterable[str], diagram: DiagramGraph) -> tuple[list[str], dict[str, list[str]]]:
+    """Names that have been set: those of the diagram's own parameters, and by member the rest of the others."""
+    own = []
+    by_member: dict[str, list[str]] = {}
+    for change in changes:
+        head, _, rest = change.partition(".")
+        if rest:
+            by_member.setdefault(head, []).append(rest)
+        elif head in diagram.parameters:
+            own.append(head)
+        elif head in diagram.inputs:
+            by_member.setdefault(diagram._input_node(head), []).append("default")
+    return own, by_member
 
 
 def _by_target(wires: Sequence[Wire]) -> dict[str, list[Wire]]:

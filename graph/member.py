@@ -10,7 +10,7 @@ from ..blocks.core.block import Block, optional_inputs
 from ..blocks.core.errors import Place
 from .controls import Controls
 from .diagram import Input, Subsystem
-from .scope import TrackedScope
+from .tracking import TrackedScope
 from .wires import Wire
 
 if TYPE_CHECKING:
@@ -46,6 +46,8 @@ class Member:
     outputs: Sequence[str] = ()
     sources: dict[str, Source | None] = field(default_factory=dict)
     """What drives each wired input of `block`; None if the wire has a mistake."""
+    places: Mapping[str, Place] = field(default_factory=dict)
+    """Where each of its parameters was written."""
     wired_at: dict[str, Place | None] = field(default_factory=dict)
     """Where the wire into each input was written."""
     controls: Controls | None = None

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import string
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..blocks.core.errors import DiagramError, Mistakes, Place, listed, suggest
 from ..blocks.core.parameters import check_name, choice
@@ -15,6 +18,7 @@ from ..blocks.values.evaluation import Context, evaluate
 from ..blocks.values.formulas import name_key
 from ..blocks.values.units import warn_if_gravity
 from .diagram import DiagramGraph
+from .tracking import TrackedScope
 from .yaml_reader import places_in
 
 DECLARATION_KEYS = ("value", "unit", "description", "choices", "assumed", "source")
@@ -31,15 +35,6 @@ class Given(NamedTuple):
     place: Place | None
 
 
-class _Evaluation(NamedTuple):
-    """A parameter's value with what it came from: its entry in the diagram, its definition, and what that read."""
-
-    entry: Any
-    written: Any
-    reads: TrackedScope
-    value: Any
-
-
 class _NotYetEvaluated(BaseException):
     """The signal that interrupts a formula which uses a parameter that has no value yet.
 
@@ -52,7 +47,7 @@ class _NotYetEvaluated(BaseException):
 
 def declaration(written: Any) -> Mapping[str, Any]:
     """A parameter in its long form, {value, unit, description, ...}. It has no `value` if it must be given one."""
-    return written if isinstance(written, Mapping) else {"value": written}
+    return written if type(written) is not float and isinstance(written, Mapping) else {"value": written}
 
 
 class Scope(Context):
@@ -63,8 +58,8 @@ class Scope(Context):
 
     The `wired` parameters, and those whose formulas read them, are `varying`. Their values here only give their shapes.
 
-    A parameter keeps the value that it had in the `earlier` scope if neither its definition nor what that reads has
-    changed. So a sweep does not repeat a design, such as `lqr(A, B, Q, R)`, that it does not affect.
+    A parameter keeps the value that it had in the `earlier` scope unless it is among the `changes`, or reads one whose
+    value has `changed`. So a sweep does not repeat a design, such as `lqr(A, B, Q, R)`, that it does not affect.
     """
 
     def __init__(
@@ -76,26 +71,40 @@ class Scope(Context):
         path: str = "",
         wired: Mapping[str, str] | None = None,
         earlier: Scope | None = None,
+        changes: Collection[str] = (),
     ) -> None:
-        self.folder = diagram.folder
+        self.folder = diagram.folder if earlier is None else earlier.folder
         self._parent = parent
-        self._entries = diagram.parameters
-        self._declared = {name: declaration(written) for name, written in diagram.parameters.items()}
+        self._path = path
+        self._declared: dict[str, Mapping[str, Any]] = {} if earlier is None else dict(earlier._declared)
+        for name in diagram.parameters if earlier is None else changes:
+            self._declared[name] = declaration(diagram.parameters[name])
         self._values: dict[str, Any] = {}
+        self._reads: dict[str, Mapping[str, Any]] = {}
+        """What the definition of each parameter has read. Each comes after those that it read."""
+        self.changed: set[str] = set()
+        """The names whose values or units are not those of the earlier scope."""
         self._given = given
         self._places = places_in(diagram.parameters)
         self._wired = wired or {}
         self.varying: dict[str, frozenset[str]] = {}
         """For each parameter that varies, the inputs of wired parameters that it depends on."""
-        outer = [parent, *(each.context for each in given.values())]
-        if wired or any(each is not None and each.varying for each in outer):
+        outer = [each.context for each in given.values()] if given else []
+        if parent is not None:
+            outer.append(parent)
+        if wired or (outer and any(each.varying for each in outer)):
             self._find_varying()
-        self._evaluations: dict[str, _Evaluation] = {} if earlier is None else dict(earlier._evaluations)
+        if earlier is not None:
+            changes = changes if earlier.varying == self.varying else self._declared
+            self._take_over(earlier, outer, changes)
         for name in self._declared:
-            self._evaluate_from(name, mistakes, path)
+            if name not in self._values:
+                self._evaluate_from(name, mistakes, earlier, changes)
 
     def __getitem__(self, name: str) -> Any:
-        value = self.peek(name)
+        value = self._values[name] if name in self._values else self.peek(name)
+        if type(value) is float:
+            return value
         if value is _FAILED:
             raise DiagramError([])
         if value is None or isinstance(value, str):
@@ -145,8 +154,7 @@ class Scope(Context):
         tracked = TrackedScope(outer)
         for name, given in self._given.items():
             tracked.passed_on(given.written)
-            if name in self._evaluations:
-                tracked.read.update((each, outer.peek(each)) for each in self._evaluations[name].reads.read)
+            tracked.read.update(self._reads.get(name, ()))
         return tracked
 
     def _find_varying(self) -> None:
@@ -169,18 +177,15 @@ class Scope(Context):
             context = self._parent  # In an inline subsystem, `J: J` hands on the enclosing diagram's J.
         return written, context
 
-    def _evaluate_from(self, first: str, mistakes: Mistakes, path: str) -> None:
+    def _evaluate_from(self, first: str, mistakes: Mistakes, earlier: Scope | None, changes: Collection[str]) -> None:
         """Evaluate a parameter after those that it needs. `waiting` is their stack, where a repeat is a cycle."""
         waiting = {first: None}
         while waiting:
             name = next(reversed(waiting))
             place = self._given[name].place if name in self._given else self._places.get(name)
+            prefix = f"parameter '{self._path}{name}': "
             try:
-                if name not in self._values and self._is_as_earlier(name):
-                    self._values[name] = self._evaluations[name].value
-                elif name not in self._values:
-                    with concerning(f"parameter '{path}{name}': ", place):
-                        self._values[name] = self._evaluate(name)
+                self._settle(name, concerning(prefix, place), earlier, changes)
             except _NotYetEvaluated as needed:
                 if needed.name not in waiting:
                     waiting[needed.name] = None
@@ -190,25 +195,51 @@ class Scope(Context):
                 mistakes.add(f"{cause}. Give one a value of its own.", self._places.get(circle[0]))
                 self._values[name] = _FAILED
             except DiagramError as error:
-                mistakes.take(error.within(f"parameter '{path}{name}': ", place))
+                mistakes.take(error.within(prefix, place))
                 self._values[name] = _FAILED
             waiting.popitem()
 
-    def _is_as_earlier(self, name: str) -> bool:
-        """Whether a parameter's last evaluation still holds. It may raise `_NotYetEvaluated`."""
-        last = self._evaluations.get(name)
-        if last is None or last.entry is not self._entries[name] or name in self.varying:
-            return False
-        written, context = self._definition(name)
-        return last.written is written and last.reads.holds_in(context)
+    def _take_over(self, earlier: Scope, outer: list[Scope], changes: Collection[str]) -> None:
+        """Keep the earlier value of each parameter that no change can reach, here or in the `outer` scopes."""
+        parent = self._parent
+        if parent is not None:
+            # A subsystem with a changed block is a copy, and that may stand in another scope than the original.
+            has_moved = earlier._parent is None or earlier._parent._path != parent._path
+            self.changed = ({*parent, *earlier} if has_moved else parent.changed) - self._declared.keys()
+        reached = {*changes, *self.changed}
+        for each in outer:
+            reached |= each.changed
+        for name, read in earlier._reads.items():
+            if name not in changes and reached.isdisjoint(read):
+                self._values[name] = earlier._values[name]
+                self._reads[name] = read
+            else:
+                reached.add(name)
 
-    def _evaluate(self, name: str) -> Any:
-        """A parameter's value, as given or by default. It raises `_NotYetEvaluated` if it needs another first."""
+    def _settle(self, name: str, subject: concerning, earlier: Scope | None, changes: Collection[str]) -> None:
+        """Give a parameter its value. It raises `_NotYetEvaluated` if it needs another first."""
+        written, context = self._definition(name)
+        if earlier is not None and name not in changes:
+            read = {each: context.peek(each) for each in earlier._reads[name]}
+            if context.changed.isdisjoint(read):
+                self._values[name] = earlier._values[name]
+                self._reads[name] = read
+                return
+        tracked = TrackedScope(context)
+        with subject:
+            value = self._evaluate(name, written, tracked)
+        self._values[name] = value
+        self._reads[name] = tracked.read
+        if earlier is None or not _same(value, earlier._values[name]) or self.unit_of(name) != earlier.unit_of(name):
+            self.changed.add(name)
+
+    def _evaluate(self, name: str, written: Any, context: Context) -> Any:
+        """The value of what is `written` for a parameter."""
         declared = self._declared[name]
         check_name(name, "parameter")
-        for key in declared.keys() - DECLARATION_KEYS:
-            raise DiagramError(f"it has no key '{key}'.{suggest(key, DECLARATION_KEYS, 'keys')}")
-        written, context = self._definition(name)
+        for key in declared:
+            if key not in DECLARATION_KEYS:
+                raise DiagramError(f"it has no key '{key}'.{suggest(key, DECLARATION_KEYS, 'keys')}")
         if name in self.varying and "choices" not in declared:
             try:
                 value = evaluate(written, context)
@@ -227,10 +258,7 @@ class Scope(Context):
         unit = declared.get("unit")
         if unit is not None:
             warn_if_gravity(str(unit))
-        reads = TrackedScope(context)
-        value = evaluate(written, reads, None if unit is None else str(unit))
-        self._evaluations[name] = _Evaluation(self._entries[name], written, reads, value)
-        return value
+        return evaluate(written, context, None if unit is None else str(unit))
 
 
 def names_in(written: Any) -> Iterator[str]:
@@ -287,49 +315,10 @@ class _LiveScope(Context):
         return self._scope.passed_on(written)
 
 
-class TrackedScope(Context):
-    """A view of a scope that records the parameters read through it.
-
-    When parameters change, a block needs evaluating again only if one that it read has changed.
-    """
-
-    def __init__(self, scope: Scope) -> None:
-        self.folder = scope.folder
-        self._scope = scope
-        self.read: dict[str, Any] = {}
-
-    def __getitem__(self, name: str) -> Any:
-        self.read[name] = value = self._scope[name]
-        return value
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._scope
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._scope)
-
-    def __len__(self) -> int:
-        return len(self._scope)
-
-    def unit_of(self, name: str) -> str | None:
-        return self._scope.unit_of(name)
-
-    def passed_on(self, written: Any) -> Any:
-        if isinstance(written, str) and written in self._scope:
-            self.read[written] = self._scope.peek(written)
-        return self._scope.passed_on(written)
-
-    def holds_in(self, scope: Scope) -> bool:
-        """Whether everything read so far has the same value in another scope."""
-        for name, value in self.read.items():
-            present = scope.peek(name)
-            if present is not value and not _same(value, present):
-                return False
-        return True
-
-
 def _same(a: Any, b: Any) -> bool:
-    """Whether two values of a parameter are equal in type, shape and every element."""
+    """Whether two values of a parameter are the same to the bit."""
     if type(a) is not type(b):
         return False
-    return bool(a.shape == b.shape and (a == b).all() if hasattr(a, "shape") else a == b)
+    if isinstance(a, np.ndarray):
+        return a is b or (a.shape == b.shape and a.strides == b.strides and a.tobytes() == b.tobytes())
+    return bool(a == b and (a != 0 or math.copysign(1, a) == math.copysign(1, b)))

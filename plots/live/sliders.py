@@ -24,7 +24,8 @@ from ...graph.controls import is_numeric
 from ...graph.diagram import Subsystem
 from ...graph.flat import FlatDiagram
 from ...graph.saving import changes_as_yaml
-from ...graph.scope import Scope, TrackedScope, declaration
+from ...graph.scope import Scope, declaration
+from ...graph.tracking import TrackedScope
 from ..report.markup import shown
 from .notices import gathered_warnings
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import loopwright as lw
+from loopwright.blocks import Block, Constant, Vector, param
 from loopwright.blocks.values import formula_library
 from loopwright.graph.flat import FlatDiagram
 
@@ -114,3 +116,42 @@ def test_a_subsystem_from_a_file_is_resolved_again_just_if_a_change_reaches_it(
     retuned = flat.retuned(changes)
     assert retuned.parameter("y.side")[0] == side
     assert (retuned.parts["y"] is flat.parts["y"]) == is_kept
+
+
+@pytest.mark.parametrize("name", ["level", "inner.given", "y.value"])
+def test_an_array_that_the_diagram_was_built_with_is_read_again_when_it_is_given_for_a_run(name):
+    array = np.array([1.0, 2.0])
+    part = lw.Diagram(parameters={"given": 0}, outputs={"y": "c"}).add(c=Constant("given"))
+    diagram = lw.Diagram(parameters={"level": array}).add(own=Constant("level"), inner=part(given=array))
+    simulation = diagram.add(y=Constant(array)).compile()
+    array *= 10
+    signal = name.partition(".")[0] if "." in name else "own"
+    assert simulation.run(0, parameters={name: array})[signal].tolist() == [[10, 20]]
+
+
+def test_a_block_that_writes_into_its_array_starts_from_what_was_written_in_every_run():
+    class Doubling(Block, name=None):
+        levels: Vector = param("levels")
+        k: float = param("gain")
+
+        def equations(self, model):
+            self.levels *= 2
+            return self.levels * self.k
+
+    simulation = lw.Diagram().add(y=Doubling([1, 2], 1)).compile()
+    assert [simulation.run(0, parameters={"y.k": k})["y"][0].tolist() for k in (2, 3)] == [[4, 8], [6, 12]]
+
+
+def test_a_unit_that_follows_a_parameter_is_that_of_the_run():
+    class Source(Block, name=None):
+        measured_in: str = param("unit")
+
+        @property
+        def units(self):
+            return {"y": self.measured_in}
+
+        def equations(self, model):
+            return 1.0
+
+    simulation = lw.Diagram().add(y=Source("m")).compile()
+    assert [simulation.run(0, parameters={"y.measured_in": unit}).signals["y"].unit for unit in "msm"] == list("msm")
