@@ -23,6 +23,7 @@ from .runtime.resuming import Equilibrium, Initial
 from .runtime.run_limits import MIN_RELATIVE_SPACING
 from .runtime.runner import Runner
 from .runtime.settings import Settings, read_settings, warn_of_unplayed_data
+from .runtime.state_layout import layout_of
 from .setting_types import FROM_DIAGRAM, Method
 from .state import State
 from .stepping import PausedRun
@@ -31,6 +32,7 @@ _KEPT_FORMS = 16
 """Programs kept beside the first, for parameters that change the equations. It bounds the memory of a sweep."""
 _NOMINAL_SECONDS = 1.0
 """The length that a stepped run is taken to have until its first step gives it a time scale."""
+_STARTING_POINTS = (State, Result, Equilibrium)
 
 
 class Simulation:
@@ -183,13 +185,16 @@ class Simulation:
                 known = [*declared(Settings), "inputs", "initial", *own]
                 raise DiagramError(f"there is no setting or parameter '{name}'.{suggest(name, known)}")
             values[name] = value
-        given = {"inputs": inputs, "initial": initial}
-        given = {name: value for name, value in given.items() if value is not FROM_DIAGRAM}
-        for name in given.keys() & own.keys():  # The diagram's own parameter of that name prevails.
-            if not isinstance(given[name], State | Result | Equilibrium):
-                values[name] = given.pop(name)
+        # The diagram's own parameter of either name prevails.
+        if "inputs" in own and inputs is not FROM_DIAGRAM and not isinstance(inputs, _STARTING_POINTS):
+            values["inputs"] = inputs
+            inputs = None
+        if "initial" in own and initial is not FROM_DIAGRAM and not isinstance(initial, _STARTING_POINTS):
+            values["initial"] = initial
+            initial = None
         overrides = {name: value for name, value in settings.items() if value is not FROM_DIAGRAM}
-        return start(self, values, overrides, is_stepped=is_stepped, **given)
+        inputs = None if inputs is FROM_DIAGRAM else inputs
+        return start(self, values, overrides, inputs, None if initial is FROM_DIAGRAM else initial, is_stepped)
 
 
 @contextmanager
@@ -255,12 +260,14 @@ def start(
         raise DiagramError(
             "'initial' must be a result's state, a trim, or values by name. For a file, give State.load(path)."
         )
-    if parameters and not prepared:
-        own = simulation._flat.diagram
-        as_inputs = parameters.keys() & (own.inputs.keys() - own.parameters.keys())
+    own = simulation._flat.diagram
+    if not prepared and not parameters.keys() <= own.parameters.keys():
+        as_inputs = parameters.keys() & (layout_of(simulation._programs[0]).inputs.keys() - own.parameters.keys())
         held |= {name: parameters[name] for name in as_inputs}
         parameters = {name: value for name, value in parameters.items() if name not in as_inputs}
-    flat, program = prepared or program_for(simulation, parameters, held | _by_name(inputs), is_stepped)
+    if inputs is not None:
+        held |= _by_name(inputs)
+    flat, program = prepared or program_for(simulation, parameters, held, is_stepped)
     try:
         settings, taps = read_settings(flat, overrides)
     except DiagramError as error:
@@ -275,7 +282,7 @@ def start(
         stop = settings.start + _NOMINAL_SECONDS
     else:
         stop = _required_stop(flat, settings)
-        warn_of_unplayed_data(flat, settings)
+        warn_of_unplayed_data(flat, settings, program)
         if inputs is not None:
             warn_of_unplayed_inputs(flat, settings.start, stop)
     return Runner(program, flat, settings, stop, taps, initial)
@@ -298,10 +305,10 @@ def _required_stop(flat: FlatDiagram, settings: Settings) -> float:
 
 
 def _by_name(inputs: Any) -> dict[str, Any]:
-    """The argument `inputs` as a dictionary. It may also be None, or a data frame with a column for each input."""
-    if inputs is not None and not isinstance(inputs, Mapping) and not hasattr(inputs, "columns"):
+    """The argument `inputs` as a dictionary. It may also be a data frame with a column for each input."""
+    if not isinstance(inputs, Mapping) and not hasattr(inputs, "columns"):
         raise DiagramError("'inputs' gives data by the name of each input, as in {'push': (times, values)}.")
-    return {} if inputs is None else dict(inputs.items())
+    return dict(inputs.items())
 
 
 def _resumed_settings(flat: FlatDiagram, state: State, overrides: Mapping[str, Any]) -> dict[str, Any]:

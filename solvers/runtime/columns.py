@@ -10,6 +10,8 @@ import numpy as np
 
 from ...graph.element_names import element_names
 from ...graph.flat import FlatDiagram, Tap
+from ...graph.member import Member
+from ...graph.port_units import declared_unit
 from ...graph.state_names import state_names
 from ..compiler.program import Program
 from ..result_parts import Output, SignalInfo
@@ -37,8 +39,25 @@ class Columns(NamedTuple):
         }
 
 
-_latest: weakref.WeakKeyDictionary[Program, tuple[list[tuple[str, Tap]], bool, Columns]] = weakref.WeakKeyDictionary()
-"""Those of each program's last run with its own parameters, and the arguments that they are for."""
+class _Known(NamedTuple):
+    """Columns with the arguments that they are for, and the unit that a block declared for each of their signals."""
+
+    wanted: list[tuple[str, Tap]]
+    all_outputs: bool
+    columns: Columns
+    units: list[tuple[Tap, Member, str]]
+
+    def fits(self, flat: FlatDiagram) -> bool:
+        """Whether they hold for a retuned diagram. Of all that they say, only a unit can follow a parameter."""
+        for tap, earlier, unit in self.units:
+            member = flat.parts[tap.path].member
+            if member is not earlier and declared_unit(member, tap.port) != unit:
+                return False
+        return True
+
+
+_latest: weakref.WeakKeyDictionary[Program, _Known] = weakref.WeakKeyDictionary()
+"""Those of each program's last run of its own diagram, or of a retuned copy of that."""
 
 
 def columns_of(program: Program, flat: FlatDiagram, taps: Mapping[str, Tap], all_outputs: bool) -> Columns:
@@ -47,9 +66,22 @@ def columns_of(program: Program, flat: FlatDiagram, taps: Mapping[str, Tap], all
     With `all_outputs`, columns are added for the diagram's outputs that the taps do not cover.
     """
     wanted = list(taps.items())
-    latest = _latest.get(program) if flat is program.flat else None
-    if latest and latest[:2] == (wanted, all_outputs):
-        return latest[2]
+    if flat._taps is not program.flat._taps:
+        return _columns(program, flat, taps, all_outputs)
+    known = _latest.get(program)
+    if known and known.wanted == wanted and known.all_outputs == all_outputs and known.fits(flat):
+        return known.columns
+    columns = _columns(program, flat, taps, all_outputs)
+    described = [*taps.values(), *map(flat.tap, columns.outputs)]
+    members = [(tap, flat.parts[tap.path].member) for tap in described]
+    units = [(tap, member, declared_unit(member, tap.port)) for tap, member in members]
+    _latest[program] = _Known(wanted, all_outputs, columns, units)
+    return columns
+
+
+def _columns(program: Program, flat: FlatDiagram, taps: Mapping[str, Tap], all_outputs: bool) -> Columns:
+    """The same, worked out anew."""
+    wanted = taps.items()
     equations = program.equations
     wires = {name: equations.nodes(tap) for name, tap in wanted}
     recorded = [node for nodes in wires.values() for node in nodes]
@@ -67,7 +99,7 @@ def columns_of(program: Program, flat: FlatDiagram, taps: Mapping[str, Tap], all
         if set(nodes).issubset(recorded):
             column = {node: at for at, node in enumerate(recorded, 1)}
             outputs[name] = (info(name, nodes), state_names(flat, tap), [column[node] for node in nodes])
-    columns = Columns(
+    return Columns(
         tuple(recorded),
         {name: info(name, nodes) for name, nodes in wires.items()},
         {name: names for name, tap in wanted if (names := state_names(flat, tap))},
@@ -80,6 +112,3 @@ def columns_of(program: Program, flat: FlatDiagram, taps: Mapping[str, Tap], all
         width,
         outputs,
     )
-    if flat is program.flat:
-        _latest[program] = wanted, all_outputs, columns
-    return columns

@@ -5,12 +5,25 @@ from __future__ import annotations
 import itertools
 
 from ...blocks.core import limits
+from ..compiler.program import Program
 from ..result_parts import Event
+from .per_program import once_per_program
 from .sliding import Surfaces
 from .workspace import Workspace
 
 _SAME_EVENT_SHARE = 1e-12
 """A generous bound on the relative error of a located event's time."""
+
+
+@once_per_program
+def _labels(program: Program) -> dict[int, tuple[str, str]]:
+    """The block and the description for each source of a `structs.LoggedEvent` that is a rule or a mode."""
+    equations = program.equations
+    labels = {-1 - at: (rule.owner, str(rule.text)) for at, rule in enumerate(equations.rules)}
+    for at, mode in enumerate(equations.modes):
+        for side, text in enumerate(mode.texts or ()):
+            labels[2 * at + side] = (equations.graph.owner[mode.node], text)
+    return labels
 
 
 class EventLog:
@@ -31,14 +44,9 @@ class EventLog:
 
     def drain(self) -> None:
         """Empty the kernel's buffer of events into the list."""
-        run = self._workspace.run
-        recorder = run.recorder
-        listed = min(recorder.event_count, max(0, limits.LISTED_EVENTS - self.count))
-        for time, source in self._workspace.events[:listed].tolist():
-            if source < 2 * run.logic.mode_count:
-                self.events.append(self._event(time, source))
-            else:
-                self.count -= self._surfaces.add_notice(self.events, time, source)
+        recorder = self._workspace.run.recorder
+        if recorder.event_count:
+            self._list(min(recorder.event_count, max(0, limits.LISTED_EVENTS - self.count)))
         self.count += recorder.event_count
         recorder.event_count = 0
         if self.listed_before:
@@ -51,15 +59,14 @@ class EventLog:
         self.count = 0
         return events
 
-    def _event(self, time: float, source: int) -> Event:
-        """The public form of a `structs.LoggedEvent`."""
-        equations = self._workspace.program.equations
-        if source < 0:
-            rule = equations.rules[-1 - source]
-            return Event(time, rule.owner, str(rule.text))
-        mode = equations.modes[source // 2]
-        assert mode.texts
-        return Event(time, equations.graph.owner[mode.node], mode.texts[source % 2])
+    def _list(self, count: int) -> None:
+        """Add the first few of the kernel's buffer to the list."""
+        labels = _labels(self._workspace.program)
+        for time, source in self._workspace.events[:count].tolist():
+            if label := labels.get(source):
+                self.events.append(Event(time, *label))
+            else:
+                self.count -= self._surfaces.add_notice(self.events, time, source)
 
     def _drop_repeats(self) -> None:
         """Take out the events at the start that the run before has listed. Rounding may put one a little later here."""

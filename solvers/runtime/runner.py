@@ -225,6 +225,9 @@ class Runner:
         while run.status == Status.RUNNING and not interrupted:
             began = time.perf_counter()
             self._kernel.advance(ctypes.addressof(run), budget)
+            while run.status == Status.NEEDS_EXACT:  # Not left to `serve`, so that the rows stay in one array.
+                self._load_exact()
+                self._kernel.advance(ctypes.addressof(run), budget)
             took = time.perf_counter() - began
             growth = min(_MAX_BUDGET_GROWTH, _SLICE_SECONDS / (took + _TIMER_RESOLUTION))
             budget = min(1 + int(budget * growth), _MAX_BUDGET)
@@ -250,13 +253,16 @@ class Runner:
                 self.workspace.add_term_sizes()
             run.status = Status.RUNNING
         elif run.status == Status.NEEDS_EXACT:
-            exact.load(self.workspace, self.settings)
-            run.status = Status.RUNNING
+            self._load_exact()
         elif run.status == Status.NEEDS_HISTORY:
             if not compact_history(self.workspace):
                 run_limits.check_history(self.flat, self.workspace)
                 self.workspace.grow_history()
             run.status = Status.RUNNING
+
+    def _load_exact(self) -> None:
+        exact.load(self.workspace, self.settings)
+        self.run.status = Status.RUNNING
 
     def _drain(self, sink: Sink) -> None:
         """Empty the kernel's buffers: the events into the log, and the rows into `sink`."""

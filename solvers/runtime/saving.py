@@ -100,7 +100,7 @@ class PendingState:
 def value_of(flat: FlatDiagram, name: str) -> Any:
     """A parameter's value as a number or a list; None if it is anything else, or the diagram has none of that name."""
     try:
-        value = flat.parameter(name)[0]
+        value = flat.root.scope.peek(name) if name in flat.diagram.parameters else flat.parameter(name)[0]
     except DiagramError:
         return None
     if isinstance(value, float):

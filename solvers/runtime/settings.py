@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from ...blocks.core.block import Block, declared, resolved
 from ...blocks.core.errors import DiagramError, Mistakes, Place, suggest
@@ -15,6 +15,10 @@ from ...blocks.values.evaluation import Context
 from ...graph.flat import FlatDiagram, Tap
 from ...graph.yaml_reader import places_in
 from ..setting_types import Method
+from .per_program import once_per_program
+
+if TYPE_CHECKING:
+    from ..compiler.program import Program
 
 _PLAIN_TYPES = frozenset({float, int, bool, type(None)})
 """Those of the values that mean the same in any diagram."""
@@ -133,12 +137,19 @@ def _plain_setting(name: str, written: Any) -> Any:
     return value + 0.0 if isinstance(value, float) else value  # The cache cannot tell -0.0 from 0.0.
 
 
-def warn_of_unplayed_data(flat: FlatDiagram, settings: Settings) -> None:
-    """Warn of each recording that lies wholly outside the run."""
-    for member, _, _ in flat.parts.values():
+def warn_of_unplayed_data(flat: FlatDiagram, settings: Settings, program: Program | None = None) -> None:
+    """Warn of each recording that lies wholly outside the run. Its `program` spares the search for them."""
+    for path in flat.parts if program is None else _recordings(program):
+        member = flat.parts[path].member
         if isinstance(member.block, TimeSeries) and settings.stop is not None:
             with concerning(f"{member.title}: ", member.place):
                 warn_if_outside(member.block, settings.start, settings.stop)
+
+
+@once_per_program
+def _recordings(program: Program) -> list[str]:
+    """The paths of the blocks that play data of their own."""
+    return [path for path, part in program.flat.parts.items() if isinstance(part.member.block, TimeSeries)]
 
 
 def _all_outputs(flat: FlatDiagram) -> list[str]:

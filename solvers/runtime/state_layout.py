@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import weakref
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from ...graph.feeding import input_members
 from ..compiler.program import Program, integers
+from .per_program import once_per_program
 
 
 class StateLayout(NamedTuple):
@@ -35,44 +35,40 @@ class StateLayout(NamedTuple):
     """The slot of each channel's delay."""
 
 
-_layouts: weakref.WeakKeyDictionary[Program, StateLayout] = weakref.WeakKeyDictionary()
-
-
+@once_per_program
 def layout_of(program: Program) -> StateLayout:
-    """A program's layout, which is worked out once."""
-    if program not in _layouts:
-        equations = program.equations
-        graph = equations.graph
-        ports = {member.path: port for port, member in input_members(program.flat).items()}
+    """A program's layout."""
+    equations = program.equations
+    graph = equations.graph
+    ports = {member.path: port for port, member in input_members(program.flat).items()}
 
-        def indices(nodes: Iterable[int]) -> dict[str, list[int]]:
-            found: dict[str, list[int]] = {}
-            for at, node in enumerate(nodes):
-                found.setdefault(graph.owner[node], []).append(at)
-            return found
+    def indices(nodes: Iterable[int]) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for at, node in enumerate(nodes):
+            found.setdefault(graph.owner[node], []).append(at)
+        return found
 
-        def slots(nodes: Sequence[int]) -> dict[str, list[int]]:
-            return {path: [graph.slots[nodes[at]] for at in each] for path, each in indices(nodes).items()}
+    def slots(nodes: Sequence[int]) -> dict[str, list[int]]:
+        return {path: [graph.slots[nodes[at]] for at in each] for path, each in indices(nodes).items()}
 
-        variables = (*equations.states, *equations.memories)
-        named = {each.name: graph.slots[each.node] for each in variables if graph.owner[each.node] not in ports}
-        held = slots([each.node for each in equations.memories if graph.owner[each.node] in ports])
-        _layouts[program] = StateLayout(
-            {
-                path: part.member.written.type_name
-                for path, part in program.flat.parts.items()
-                if hasattr(part.member.written, "type_name")
-            },
-            named,
-            integers(list(named.values())),
-            {ports[path]: each for path, each in held.items()},
-            indices(mode.node for mode in equations.modes),
-            indices(channel.node for channel in equations.channels),
-            indices(source.pulse for source in equations.impulse_sources),
-            slots([total.node for total in equations.totals]),
-            slots([node for loop in equations.loops for node in loop.unknowns]),
-            {port: path for path, port in ports.items()},
-            program.impulses.slots[len(equations.states) :],
-            [channel.time for channel in equations.channels],
-        )
-    return _layouts[program]
+    variables = (*equations.states, *equations.memories)
+    named = {each.name: graph.slots[each.node] for each in variables if graph.owner[each.node] not in ports}
+    held = slots([each.node for each in equations.memories if graph.owner[each.node] in ports])
+    return StateLayout(
+        {
+            path: part.member.written.type_name
+            for path, part in program.flat.parts.items()
+            if hasattr(part.member.written, "type_name")
+        },
+        named,
+        integers(list(named.values())),
+        {ports[path]: each for path, each in held.items()},
+        indices(mode.node for mode in equations.modes),
+        indices(channel.node for channel in equations.channels),
+        indices(source.pulse for source in equations.impulse_sources),
+        slots([total.node for total in equations.totals]),
+        slots([node for loop in equations.loops for node in loop.unknowns]),
+        {port: path for path, port in ports.items()},
+        program.impulses.slots[len(equations.states) :],
+        [channel.time for channel in equations.channels],
+    )

@@ -61,7 +61,10 @@ class Workspace(Storage):
         """Make a new or cleared workspace ready to start, with a copy of this memory and with the settings' noise."""
         self.fill_once("layout", None, self._lay_out)
         self.memory[:] = memory
-        discrete.set_clocks(self, settings)
+        self.fill_once("clocks", memory[self._clock_slots].tobytes(), lambda: discrete.fill_clocks(self))
+        timing = self.run.timing
+        timing.seed = settings.seed
+        timing.draw_count = len(self.program.draws) * settings.noise
         if self.roots:
             integration.set_powers(self)
         if self._guesses:
@@ -87,6 +90,7 @@ class Workspace(Storage):
         integration.fill_forcing(self)
         self._guesses = integration.fill_loops(self)
         discrete.fill_timing(self)
+        self._clock_slots = discrete.clock_slots(self)
         self.channels = discrete.fill_history(self)
         discrete.fill_switches(self)
         discrete.fill_impulses(self)

@@ -11,11 +11,12 @@ from ...compiler.program import integers, table
 from ...kernel import structs
 from ...kernel.structs import NODES
 from .. import time_base
-from ..settings import Settings
 from .storage import Storage, blank_rows, copied
 
 _FIRST_RING_LENGTH = 256
 """Segments of history at first. It must be a power of 2, and doubles when it is full."""
+_PERIODIC_NUMBERS = 3
+"""The numbers of a periodic clock: its period, its offset, and whether it ticks before that."""
 _BASE_PASSES = 200
 """Passes of event iteration that any instant may take: room to try many combinations of a loop's modes."""
 _PASSES_PER_SWITCH = 20
@@ -23,40 +24,42 @@ _PASSES_PER_SWITCH = 20
 
 
 def fill_timing(storage: Storage) -> None:
-    """Fill `run.timing` with the noise streams, and room for the clocks."""
+    """Fill `run.timing` with the noise streams."""
     timing = storage.run.timing
     equations = storage.program.equations
     timing.count = len(equations.clocks)
     timing.observer = equations.graph.slots[equations.observer]
-    storage.attach_as_is(timing, clocks=(structs.ClockState * timing.count)(), draws=storage.program.draws)
+    storage.attach_as_is(timing, draws=storage.program.draws)
     streams = len(storage.program.draws)
     storage.attach(timing, batch_ends=streams)
     storage.attach_as_is(timing, batches=np.empty((streams + 1, structs.DRAW_BATCH)))
 
 
-def set_clocks(storage: Storage, settings: Settings) -> None:
-    """Set the clocks and the seed. A periodic clock begins a tick or two before the start, and the kernel counts on."""
+def clock_slots(storage: Storage) -> np.ndarray:
+    """The slots of the numbers that `fill_clocks` reads."""
+    spans = [clock.numbers for clock in storage.program.equations.clocks]
+    return integers([span.start + at for span in spans for at in range(min(span.size, _PERIODIC_NUMBERS))])
+
+
+def fill_clocks(storage: Storage) -> None:
+    """Give `run.timing` its clocks. A periodic one begins a tick or two before the start, and the kernel counts on."""
     timing = storage.run.timing
     equations = storage.program.equations
-    soonest = math.inf
-    for at, clock in enumerate(equations.clocks):
+    rows = []  # The fields of a `ClockState` for each: grid, times, count, next, ticks, firing, first.
+    for clock in equations.clocks:
         slots = equations.graph.slots[clock.ticks], equations.graph.slots[clock.firing]
         if clock.periodic:
-            period, offset, endless = storage.memory[clock.numbers.start : clock.numbers.start + 3].tolist()
+            period, offset, endless = storage.memory[clock.numbers.start :][:_PERIODIC_NUMBERS].tolist()
             first, stride, scale = time_base.grid(offset, period)
             latest = time_base.latest_tick(storage.run.start, offset, period)
             earliest = min(time_base.latest_tick(storage.origin, offset, period), 0) if endless else 0
             past = max(earliest, latest - 1)
-            due = (first + past * stride) / scale
-            row = ((first, stride, scale, past), -1, 0, due, *slots, earliest)
+            rows.append(((first, stride, scale, past), -1, 0, (first + past * stride) / scale, *slots, earliest))
         else:
-            due = storage.memory.item(clock.numbers.start) if clock.numbers.size else math.inf
-            row = ((0, 0, 1, 0), *clock.numbers, due, *slots, 0)
-        storage.attached(timing, "clocks")[at] = row  # Its grid, times, count, next, ticks, firing and first.
-        soonest = min(soonest, due)
-    timing.next = soonest
-    timing.seed = settings.seed
-    timing.draw_count = len(storage.program.draws) * settings.noise
+            due = storage.memory[clock.numbers.start] if clock.numbers.size else math.inf
+            rows.append(((0, 0, 1, 0), *clock.numbers, due, *slots, 0))
+    timing.next = min((row[3] for row in rows), default=math.inf)
+    storage.attach(timing, clocks=table(structs.ClockState, rows))
 
 
 def fill_history(storage: Storage) -> Any:

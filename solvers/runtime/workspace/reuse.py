@@ -33,7 +33,7 @@ def take_workspace(program: Program, setup: Setup) -> Workspace:
 
 def give_back(workspace: Workspace) -> None:
     """Keep a workspace for a later run. Nothing may use it, or any of its arrays, after this."""
-    if workspace.kept_bytes() > _MOST_BYTES:
+    if workspace.kept_bytes > _MOST_BYTES:
         return
     key = weakref.ref(workspace.program), workspace.setup
     del workspace.program  # Waiting here must not keep that alive.

@@ -56,6 +56,8 @@ class Storage:
         self.origin = setup.origin
         self.run = structs.Run()
         self.memory: np.ndarray
+        self.kept_bytes = 0
+        """The size of the arrays that `clear` leaves."""
         self._words = np.frombuffer(self.run, np.int64)
         self._kept: dict[tuple[int, str], Any] = {}
         self._changing: list[Any] = []
@@ -84,6 +86,7 @@ class Storage:
         known = self._parts.get(name)
         if known is None or known[0] != key:
             self._parts[name] = key, self._recorded(fill)
+            self.kept_bytes = sum(part.size for _, part in self._parts.values())
             return
         part = known[1]
         self._words[part.places] = part.words
@@ -96,10 +99,6 @@ class Storage:
         self._words.fill(0)
         self._kept.clear()
         self._changing.clear()
-
-    def kept_bytes(self) -> int:
-        """The size of the arrays that `clear` leaves."""
-        return sum([part.size for _, part in self._parts.values()])
 
     def _recorded(self, fill: Callable[[], None]) -> _Part:
         """Call `fill`, and note what it does."""
