@@ -14,6 +14,7 @@ from .core.functions import clip, where
 from .core.model import Model
 from .core.parameters import SignalFormula, Vector, param
 from .core.signal import Signal
+from .running_mean import running_mean
 
 
 class Delay(Block):
@@ -93,9 +94,7 @@ class MovingAverage(Block):
     def equations(self, model: Model, u: Signal) -> Signal:
         window = float(self.window)
         if self.period is None:
-            mean = model.state(self.initial, like=u, name="mean")
-            model.derivative(mean, (u - model.delay(u, window, self.initial)) / window)
-            return mean
+            return running_mean(model, u, window, self.initial)
         clock = model.clock(self.period, self.offset)
         samples = [u]
         for age in range(1, _sample_count(window, self.period)):

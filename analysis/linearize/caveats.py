@@ -233,5 +233,6 @@ class Caveats:
         """The blocks whose events make a state jump, other than to hold it at a limit."""
         rules = self.jacobian.equations.rules
         rules = [rule for rule in rules if not rule.of_gate]
-        changed = self._owners(at for rule in rules for at, _ in rule.changes if self.graph.op[at] == "state")
+        targets = [at for rule in rules for at, _ in rule.changes if at not in self.structure.always_idle]
+        changed = self._owners(at for at in targets if self.graph.op[at] == "state")
         return [path for path in changed if not isinstance(self.parts[path].member.block, _LIMITED_BLOCKS)]

@@ -208,9 +208,10 @@ def _operating_point(search: EquilibriumSearch, end: Iterate) -> OperatingPoint:
     values = np.where(np.abs(values) <= rounding, 0.0, values)
     blocks = [name for name, member in tuned.flat.root.members.items() if member.outputs]
     signals = [*blocks, *tuned.flat.root.outputs, *(search.targets.keys() - tuned.structure.states.keys())]
+    states = {name: node for name, node in tuned.structure.states.items() if node not in tuned.structure.always_idle}
     return OperatingPoint(
         end.point.t,
-        {name: float(values[node]) for name, node in tuned.structure.states.items()},
+        {name: float(values[node]) for name, node in states.items()},
         end.guess.parameters,
         {name: float(values[node]) for name, node in tuned.wires(signals).items()},
         {name: float(values[node]) for node, name in tuned.structure.names.items()},

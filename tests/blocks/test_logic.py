@@ -5,7 +5,19 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import loopwright as lw
-from loopwright.blocks import Debounce, Formula, MovingAverage, MultiSwitch, Pulse, Timer, TriggeredHold, WrapAngle
+from loopwright.blocks import (
+    Debounce,
+    Derivative,
+    Formula,
+    Integrator,
+    MovingAverage,
+    MultiSwitch,
+    Pulse,
+    Sum,
+    Timer,
+    TriggeredHold,
+    WrapAngle,
+)
 
 
 def test_a_timer_counts_while_its_input_is_positive(respond):
@@ -72,6 +84,40 @@ def test_a_moving_average_is_the_integral_over_its_window(respond):
     result = respond(MovingAverage(2, initial=1), "cos(t)", stop=20)
     t = result.t
     assert_allclose(result["y"], (np.sin(t) - np.where(t < 2, t - 2, np.sin(t - 2))) / 2, atol=1e-8)
+
+
+@pytest.mark.parametrize("method", ["auto", "rosenbrock", "exact"])
+@pytest.mark.parametrize(
+    "transient",
+    [
+        "1e6 * exp(-9 * (t - 3)**2)",
+        "1e6 * sin(9 * t) * exp(-9 * (t - 3)**2)",
+        "-1e6 * exp(-t) * (t < 2)",
+        "1e6 * sin(200 * t) * (3 < t < 3 + pi / 100)",
+    ],
+)
+def test_a_moving_average_forgets_a_transient(respond, transient, method):
+    """Each element is on its own. The small signal is a billionth of the transient, and is 0 before it."""
+    result = respond(MovingAverage(1), [f"{transient} + 1e-3 * sin(t) * (t > 3)", "2"], stop=20, method=method)
+    t = result.t[result.t >= 8]
+    assert_allclose(result["y"][-len(t) :, 0], 1e-3 * (np.cos(t - 1) - np.cos(t)), atol=1e-7)
+    assert_allclose(result["y"][-len(t) :, 1], 2)
+
+
+def test_a_moving_average_gives_an_ideal_derivative_no_impulse(wired):
+    result = wired("u -> y -> slope", u="sin(t)", y=MovingAverage(0.5), slope=Derivative(0)).simulate(20, every=0.1)
+    t = result.t[5:]
+    assert not result.events
+    assert_allclose(result["slope"][5:], 2 * (np.sin(t) - np.sin(t - 0.5)), atol=1e-4)
+
+
+@pytest.mark.parametrize("time", [0, 0.2, 0.52])
+def test_a_loop_through_a_moving_average_is_analysed_by_its_mean_alone(wired, time):
+    loop = wired("r -> e.u1", "e -> k -> y -> e.u2", r="1", e=Sum("+-"), k=Integrator(), y=MovingAverage(0.5))
+    point = loop.trim(time=time)
+    assert point.states == pytest.approx({"k.x": 1, "y.mean": 1})
+    assert_allclose(loop.simulate(3, initial=point)["y"], 1)
+    assert "Note" not in str(loop.margins("e"))
 
 
 def test_a_sampled_moving_average_is_a_convolution(respond):
