@@ -228,11 +228,11 @@ def program_of(simulation: Simulation, flat: FlatDiagram) -> Program:
     """The program for a changed diagram. A new one is compiled only if the equations differ by more than numbers."""
     with simulation._lock:
         programs = simulation._programs
-        program = next((each for each in programs if flat is each.flat or flat.has_form_of(each.flat)), None)
-        if program is None:
-            program = Program(flat)
-            programs[1:] = [program, *programs[1:_KEPT_FORMS]]
-    return program
+        for program in programs:
+            if flat.has_form_of(program.flat):
+                return program
+        programs[1:] = [Program(flat), *programs[1:_KEPT_FORMS]]
+        return programs[1]
 
 
 def start(
