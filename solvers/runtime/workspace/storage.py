@@ -58,7 +58,7 @@ class Storage:
         self.memory: np.ndarray
         self.kept_bytes = 0
         """The size of the arrays that `clear` leaves."""
-        self._words = np.frombuffer(self.run, np.int64)
+        self._words = np.frombuffer(memoryview(self.run), np.int64)
         self._kept: dict[tuple[int, str], Any] = {}
         self._changing: list[Any] = []
         self._parts: dict[str, tuple[Hashable, _Part]] = {}
@@ -108,7 +108,7 @@ class Storage:
         fill()
         places = (self._words != before).nonzero()[0]
         kept = {field: array for field, array in self._kept.items() if field not in known}
-        views = [view.cast("B") for view in map(memoryview, self._changing) if view.nbytes and not view.readonly]
+        views = [view.cast("B") for each in self._changing if (view := memoryview(each)).nbytes and not view.readonly]
         size = sum([each.nbytes if isinstance(each, np.ndarray) else ctypes.sizeof(each) for each in kept.values()])
         return _Part(places, self._words[places], kept, [(view, bytes(view)) for view in views], size)
 

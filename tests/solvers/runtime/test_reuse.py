@@ -28,7 +28,7 @@ LOOP = """
       e: {type: sum, signs: ++-}
       c: {type: pid, kp: gain, ki: 1}
       p: {type: transfer_function, num: [1], den: [1 / speed**2, 1, 1]}
-      root: {type: formula, y: "0 * sqrt(level - t)"}
+      fuse: {type: formula, y: 1 / (t < level)}
       %s
     wires: [r -> e.u1, push -> e.u2, e -> c -> part.u, part -> p -> e.u3, %s]
 """
@@ -140,6 +140,18 @@ def test_a_stepped_or_resumed_run_is_not_disturbed_by_others(loop, part):
     with new_memory():
         expected = course(lambda: None)
     assert course(lambda: simulation.run(1, record=["p"], inputs={"push": 1})) == expected
+
+
+def test_the_exact_method_is_laid_out_anew_for_a_period_that_needs_it(loop):
+    simulation = loop("noise")
+
+    def runs():  # Only between slow ticks does a step give its rows.
+        return [simulation.run(5, method="exact", every=0.05, period=period) for period in (0.05, 0.8, 0.8, 0.05)]
+
+    with new_memory():
+        expected = runs()
+    assert all(result.statistics.exact_steps for result in expected)
+    assert list(map(contents, runs())) == list(map(contents, expected))
 
 
 def test_changing_a_result_changes_no_other(loop):
