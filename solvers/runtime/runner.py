@@ -24,6 +24,7 @@ from .event_log import EventLog
 from .history_compaction import compact_history
 from .interrupts import deferred_interrupts
 from .kernel_cache import kernel
+from .per_program import once_per_program
 from .point import Point
 from .progress import Progress
 from .saving import PendingState
@@ -50,6 +51,14 @@ Sink = Callable[[np.ndarray], None]
 """Takes rows as they come: the time, then the recorded values. The array is reused, so it must copy what it keeps."""
 
 
+@once_per_program
+def _own_memory(program: Program) -> np.ndarray:
+    """The memory at the start with the program's own numbers, which runs copy."""
+    memory = program.memory(program.flat)
+    memory.flags.writeable = False
+    return memory
+
+
 class Runner:
     """One run of a program, from its start to `stop`.
 
@@ -73,7 +82,7 @@ class Runner:
         columns = columns_of(program, flat, taps, all_outputs=settings.record is None)
         self.signals = dict(columns.signals)
         self._columns = columns
-        memory = program.memory(flat)
+        memory = _own_memory(program) if flat is program.flat else program.memory(flat)
         if initial is not None:
             memory = np.append(memory, np.zeros(len(equations.channels)))  # For `delay_histories.fill`.
         run_limits.check_spacings(flat, equations, memory, settings, stop)
