@@ -16,7 +16,7 @@ from ...graph.ordering import reachable
 from ..kernel import structs
 from ..kernel.structs import SMOOTH_ORDER, Action
 from . import calculus, impulses, varying_delays
-from .accuracy.forcing import find_forcing
+from .accuracy.forcing import find_centres, find_forcing
 from .accuracy.regrowth import find_regrowing
 from .compression import compressed_jacobian
 from .equations import Equations
@@ -95,6 +95,7 @@ class Program:
         ]
         self._controlled = [*equations.rates(), *watch.outputs]
         self.forcing = find_forcing(equations, self._controlled)
+        self.centres = find_centres(equations, self.forcing)
         regrowing = find_regrowing(equations)
         self.may_regrow = integers([state.node in regrowing for state in equations.states])
         self.code = self.compile([*routines, *self._guard_routines()])
@@ -185,6 +186,7 @@ class Program:
             Routine("roots", [root.operand for root in equations.roots]),
             varying_delays.length_routine(equations),
             Routine("forcing", self.forcing),
+            Routine("centres", self.centres.nodes),
             Routine("forcing_terms", term_sizes(equations, self.forcing, equations.varying) if self.forcing else ()),
         ]
         return [routine for routine in routines if routine.outputs]

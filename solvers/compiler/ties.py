@@ -121,7 +121,7 @@ def _with_exact_form(equations: Equations, node: int, timed: set[int], is_integr
     unobserved = tie.switch
     if is_integrated and op in ("eq", "ne"):
         # A step may begin just where moving values are equal, which must add nothing to an integral.
-        is_passing = graph("now", graph.new("ne", (_rate(equations, graph("sub", *args)), ZERO)))
+        is_passing = graph("now", graph.new("ne", (rate_of(equations, graph("sub", *args)), ZERO)))
         unobserved = graph("select", is_passing, ZERO if op == "eq" else ONE, tie.switch)
     graph.op[node] = "select"
     graph.args[node] = (tie.selector, graph("now", exact), unobserved)
@@ -129,7 +129,7 @@ def _with_exact_form(equations: Equations, node: int, timed: set[int], is_integr
     return tie
 
 
-def _rate(equations: Equations, formula: int) -> int:
+def rate_of(equations: Equations, formula: int) -> int:
     """The node for the derivative of a formula of time alone."""
     rates = {equations.time: ONE}
     for group in components([formula], equations.graph.smooth_operands):

@@ -3,13 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
+from ....blocks.core.tape import ZERO
 from ....graph.ordering import reachable
 from ..equations import Equations
 from ..operations import FUNCTIONS
+from ..ties import rate_of
 
 _CURVED = frozenset([*FUNCTIONS.split(), "div", "result"])
 """The operations that can make a narrow feature. Sums and products of time alone are polynomials, which cannot."""
+_SHARPENING = frozenset(["exp", "expm1", "tanh", "erf", "atan", "cosh", "div", "pow"])
+"""The operations that can make a narrow bump out of smooth operands."""
+
+
+class Centres(NamedTuple):
+    """The nodes that pass through zero where a formula of time may have a bump. `structs.Forcing` gives their order."""
+
+    nodes: list[int]
+    rate_count: int
 
 
 def find_forcing(equations: Equations, driven: Sequence[int]) -> list[int]:
@@ -32,3 +44,44 @@ def find_forcing(equations: Equations, driven: Sequence[int]) -> list[int]:
     forcing = graph.downstream(curved, graph.smooth_operands) - others
     read = reachable(driven, lambda node: () if node in forcing else graph.smooth_operands(node))
     return sorted(read & forcing)
+
+
+def find_centres(equations: Equations, forcing: Sequence[int]) -> Centres:
+    """The centres of the bumps that these formulas may have.
+
+    However narrow the bump exp(-((t - 5) / w)²) is, the argument of its `exp` is smooth, and its rate is zero at the
+    bump. So is that of a denominator, or of the base of a high power. The argument of a `tanh` is itself zero there.
+    """
+    graph = equations.graph
+    parts = sorted(reachable(forcing, graph.smooth_operands))
+
+    def reads(node: int, op: str) -> bool:
+        return any(graph.op[each] == op for each in reachable([node], graph.smooth_operands))
+
+    rates: list[int] = []
+    arguments: list[int] = []
+    for node in (node for node in parts if graph.op[node] in _SHARPENING and not reads(node, "result")):
+        graph.current_owner = graph.owner[node]
+        argument = graph.args[node][-1]
+        if graph.op[node] == "div":
+            rates.append(_relative_rate(equations, argument))
+        else:
+            rates.append(rate_of(equations, argument))
+            arguments.append(argument)
+        if graph.op[node] == "pow":
+            rates.append(graph("mul", argument, _relative_rate(equations, graph.args[node][0])))
+    rates = [node for node in dict.fromkeys(rates) if reads(node, "time")]
+    arguments = [node for node in dict.fromkeys(arguments) if reads(node, "time")]
+    if not rates and not arguments:
+        return Centres([], 0)
+    frequency = ZERO
+    for node in sorted(reachable([*rates, *arguments], graph.smooth_operands)):
+        if graph.op[node] in ("sin", "cos", "tan"):
+            frequency = graph("add", frequency, graph("fabs", rate_of(equations, graph.args[node][0])))
+    return Centres([*rates, *arguments, frequency], len(rates))
+
+
+def _relative_rate(equations: Equations, formula: int) -> int:
+    """The node for the derivative of a formula of time, over its value."""
+    rate = rate_of(equations, formula)
+    return ZERO if rate == ZERO else equations.graph("div", rate, formula)

@@ -154,6 +154,11 @@ def fill_forcing(storage: Storage) -> None:
         forcing.term_routine = code.addresses["forcing_terms"]
         storage.attach(forcing, samples=blank_rows(NODES, code.output_sizes["forcing"]), peaks=forcing.count)
         storage.attach(forcing, polynomials=blank_rows(forcing.count, NODES), terms=code.output_sizes["forcing_terms"])
+        if storage.program.centres.nodes:
+            forcing.centre_count = len(storage.program.centres.nodes) - 1
+            forcing.centre_routine = code.addresses["centres"]
+            forcing.rate_count = storage.program.centres.rate_count
+            storage.attach(forcing, centres=blank_rows(3, code.output_sizes["centres"]))
 
 
 def fill_loops(storage: Storage) -> list[np.ndarray]:

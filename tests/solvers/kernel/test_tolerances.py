@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import erf, gammainc
+from scipy.integrate import quad
+from scipy.special import erf, gamma, gammainc
 
 import loopwright as lw
 from loopwright.blocks import ODE, Delay, Formula, PythonFunction, RateLimiter, Step, Sum, TransferFunction
@@ -128,6 +129,44 @@ def test_a_narrow_bump_in_a_formula_is_not_stepped_over(method, baseline, centre
     rate = f"{baseline} + exp(-((t - {centre}) / {width})**2) / {width * np.pi**0.5}"
     result = ode({"x": 0}, x=rate).simulate(10, every=every, method=method)
     assert_allclose(result["o"], baseline * result.t + (1 + erf((result.t - centre) / width)) / 2, atol=2e-5)
+
+
+BUMPS = {
+    "exp(-z**2)": np.pi**0.5,
+    "exp(-z**8)": 2 * gamma(9 / 8),
+    "z**2 * exp(-z**2)": np.pi**0.5 / 2,
+    "2**(-z**2)": (np.pi / np.log(2)) ** 0.5,
+    "1 / (1 + z**4)": np.pi / 2**0.5,
+    "(1 + z**2)**-2.5": 4 / 3,
+    "1 - tanh(z)**2": 2,
+    "tanh(z) - tanh(z - 3)": 6,
+    "erf(z + 1) - erf(z)": 2,
+    "exp(-abs(z))": 2,
+    "z * exp(-z) if z > 0 else 0": 1,
+    "exp(-z) - exp(-2 * z) if t >= 5.137 else 0": 0.5,
+}
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("bump", BUMPS)
+def test_a_bump_between_all_rows_and_probes_has_its_area(method, bump):
+    rate = f"cos(t) + 1e7 * ({bump})".replace("z", "((t - 5.137) / 1e-7)")
+    result = ode({"x": 0}, x=rate).simulate(10, method=method)
+    assert result["o"][-1] == pytest.approx(np.sin(10) + BUMPS[bump], abs=1e-4)
+
+
+@pytest.mark.parametrize("pulse", ["exp(-(1e5 * sin(t))**2)", "exp(1e10 * (cos(2 * t) - 1) / 2)", "(cos(t)**2)**1e10"])
+def test_each_of_a_train_of_narrow_pulses_counts(pulse):
+    result = ode({"x": 0}, x=f"1e5 * {pulse}").simulate(1000, start=1, rtol=1e-8)
+    assert result["o"][-1] == pytest.approx(1000 // np.pi * np.pi**0.5, rel=1e-4)
+
+
+@pytest.mark.parametrize("formula", ["sin(z) / z", "(1 - cos(z)) / z**2", "(z - sin(z)) / z**3", "z / expm1(z)"])
+def test_the_rounding_at_a_removable_singularity_is_no_bump(formula):
+    result = ode({"x": 0}, x=formula.replace("z", "(t - 5.137)")).simulate(10)
+    area = quad(lambda z: eval(formula, vars(np) | {"z": z}), -5.137, 4.863)[0]
+    assert result["o"][-1] == pytest.approx(area, rel=1e-5)
+    assert result.statistics.steps < 100
 
 
 def test_a_sine_that_is_zero_at_every_stage_of_the_first_step_is_seen():
