@@ -17,7 +17,17 @@ from .core.signal import Signal, apply, tape_of
 from .crowded_roots import Crowd
 from .discrete_forms import from_matrices, from_polynomials
 from .matching import matched_polynomials
-from .realization import Matrices, Method, declare, difference_form, divided, observer_form, sampled, trimmed
+from .realization import (
+    Matrices,
+    Method,
+    declare,
+    declare_each,
+    difference_form,
+    divided,
+    observer_form,
+    sampled,
+    trimmed,
+)
 from .values.rational import RationalFormula, read_rational
 from .varying_linear import coefficients, controllable_form, difference_equation, require_order
 
@@ -148,7 +158,7 @@ class Filter(Sampleable, name=None):
         """The output of one copy of a system for each element of u."""
         if u.size == 1:
             return declare(model, system, u, clock, name)
-        return model.signal([declare(model, system, each, clock, f"{name}{at}") for at, each in enumerate(u)])
+        return declare_each(model, system, u, clock, name)
 
 
 Rational = Annotated[RationalFormula, Kind("formula in s or z", read_rational, {"type": ["string", "number"]})]
@@ -248,7 +258,7 @@ def differentiated(model: Model, block: Sampleable, u: Signal, tf: float, clock:
     if tf and clock:
         corner = np.reshape(1 / tf, (1, 1))
         system = block._as_run(Matrices(-corner, corner, -corner, corner, np.zeros(1)))
-        return model.signal([declare(model, system, each, clock, f"filter{at}") for at, each in enumerate(u)])
+        return declare_each(model, system, u, clock, "filter")
     if tf:
         smoothed = model.state(like=u, name="filter")
         model.derivative(smoothed, rate := (u - smoothed) / tf)

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from .core import tape as tapes
 from .core.errors import DiagramError
 from .core.model import Model, SampleClock
 from .core.passages import traced_once
@@ -192,3 +193,30 @@ def declare(model: Model, system: Matrices, u: Signal, clock: SampleClock | None
     context = (name, u.ids, u.shape, clock and clock.firing.ids)
     y = traced_once(model._tape, equations, system[:-1], system.initial, context)
     return model.sample(y, clock, system.C @ system.initial) if clock else y
+
+
+def declare_each(model: Model, system: Matrices, u: Signal, clock: SampleClock | None, name: str) -> Signal:
+    """The outputs of one copy of a system with a scalar input for each element of `u`.
+
+    The copies for a wide signal are written together, with one wide variable for each state of the system.
+    """
+    if u.size < tapes.WIDE:
+        return model.signal([declare(model, system, each, clock, f"{name}{at}") for at, each in enumerate(u)])
+    A, B, C, D, initial = system
+    suffixes = [""] if len(initial) == 1 else [f"[{row}]" for row in range(len(initial))]
+    states = [
+        model._variable("memory" if clock else "state", start, u, [f"{name}{at}{suffix}" for at in range(u.size)])
+        for start, suffix in zip(initial, suffixes, strict=True)
+    ]
+
+    def row_of(of_states: Any, of_input: Any) -> Signal:
+        total: Signal = sum(x * each for x, each in zip(states, of_states, strict=True)) + u * of_input[0]
+        return total
+
+    for x, of_states, of_input in zip(states, A, B, strict=True):
+        if clock:
+            model.update(x, row_of(of_states, of_input), clock)
+        else:
+            model.derivative(x, row_of(of_states, of_input))
+    y = row_of(C[0], D[0])
+    return model._sampled(y, clock, C @ initial, ["held"] * u.size) if clock else y

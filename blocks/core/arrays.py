@@ -125,7 +125,10 @@ def _reduction(combine: Callable[[Any, Any], Signal], empty: int = ZERO) -> Call
         moved = np.moveaxis(positions(u), axes, range(len(axes)))
         shape = moved.shape[len(axes) :]
         rows = arranged(u.tape, moved.reshape(math.prod(moved.shape[: len(axes)]), *shape).copy())
-        total = functools.reduce(combine, rows) if len(rows) else arranged(u.tape, np.full(shape, empty))
+        if combine is operator.add and not shape:
+            total = Signal(u.tape, (u.tape.add_up(rows.ids),), ())
+        else:
+            total = functools.reduce(combine, rows) if len(rows) else arranged(u.tape, np.full(shape, empty))
         return arranged(u.tape, np.expand_dims(positions(total), axes)) if keepdims else total
 
     return reduce

@@ -321,7 +321,7 @@ def _trace(
 def _input(block: Block, model: Model, tape: Tape, port: str, width: int | None) -> Signal | None:
     """The symbols of an input port, or its default if it is unwired (`width` is None)."""
     if width is not None:
-        return Signal(tape, tuple([tape.add("input", (), (port, element)) for element in range(width)]))
+        return Signal(tape, tape.extend("input", (), [(port, element) for element in range(width)]))
     default = optional_inputs(block)[port]
     if default is None:
         return None

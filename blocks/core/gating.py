@@ -59,6 +59,7 @@ class _Rewriter:
         self.own = own
         self.tape = copy.copy(source)
         self.tape.entries = source.entries[:2]
+        self.tape.batches = []
         self.tape.numbers = copy.copy(source.numbers)
         self.add = self.tape.add
         self.time = self.add("time")

@@ -154,8 +154,11 @@ class Model:
             clock: The ticks at which it is sampled.
             initial: The result before the first tick.
         """
-        value = self.signal(value)
-        held = self.memory(initial, like=value, name="held")
+        return self._sampled(self.signal(value), clock, initial, "held")
+
+    def _sampled(self, value: Signal, clock: SampleClock, initial: Any, name: str | list[str]) -> Signal:
+        """As `sample`, with the name of the memory or those of its elements."""
+        held = self._variable("memory", initial, value, name)
         sampled = apply("sample", clock.firing, value, held)
         self.update(held, sampled, clock)
         return sampled
@@ -235,15 +238,14 @@ class Model:
             event: The text under which occurrences are listed, or None to list none.
         """
         condition = self.signal(condition)
-        pairs = [self._pairs(target, value, ("state", "memory")) for target, value in changes.items()]
+        paired = [self._paired(target, value, ("state", "memory")) for target, value in changes.items()]
         if condition.size == 1:
-            groups = [[pair for each in pairs for pair in each]]
-        elif all(len(each) == condition.size for each in pairs):
-            groups = [[each[element] for each in pairs] for element in range(condition.size)]
+            operands = [at for each in paired for pair in zip(*each, strict=True) for at in pair]
+            self._tape.add("rule", (*condition.ids, *operands), ("change", event))
+        elif all(len(targets) == condition.size for targets, _ in paired):
+            self._tape.add_each("rule", [condition.ids, *(ids for each in paired for ids in each)], ("change", event))
         else:
             raise DiagramError(f"unequal widths: a condition of width {condition.size} changes values of another.")
-        for test, group in zip(condition.ids, groups, strict=True):
-            self._tape.add("rule", (test, *(at for pair in group for at in pair)), ("change", event))
 
     def stop(self, condition: Signal, event: str = "stops the run") -> None:
         """End the run, as a success, as soon as any element of `condition` holds.
@@ -360,8 +362,8 @@ class Model:
         ticks = self._leaf("ticks", (kind, self._tape.store(numbers)))
         return SampleClock(ticks, apply("firing", ticks))
 
-    def _variable(self, op: str, initial: Any, like: Signal | None, name: str) -> Signal:
-        """Add a state, memory or unknown to the tape, as one entry for each element."""
+    def _variable(self, op: str, initial: Any, like: Signal | None, name: str | list[str]) -> Signal:
+        """Add a state, memory or unknown to the tape, as one entry for each element. A list names each of those."""
         is_traced = isinstance(initial, float) or tape_of(initial)
         start = lift(self._tape, initial if is_traced else np.asarray(initial, float))
         is_wired = any(self._tape.entries[at][0] != "number" for at in start.ids)
@@ -372,10 +374,11 @@ class Model:
         shape = template.shape if template.ndim > 1 and self._keeps_shapes else (width,)
         self._has_matrices |= len(shape) > 1
         starts = broadcast_ids(start if len(shape) > 1 else Signal(self._tape, start.ids), shape)
-        names = [name] if width == 1 else [f"{name}[{element}]" for element in range(width)]
+        if isinstance(name, str):
+            name = [name] if width == 1 else [f"{name}[{element}]" for element in range(width)]
         # An initial value that is a wired parameter is read in the run, and until then the variable is 0.
-        numbers = [self._tape.number(0.0)] * width if is_wired else starts
-        ids = tuple([self._tape.add(op, (at,), each) for at, each in zip(numbers, names, strict=True)])
+        numbers = (self._tape.number(0.0),) * width if is_wired else starts
+        ids = self._tape.extend(op, [numbers], name)
         if is_wired and op != "unknown":
             for pair in zip(ids, starts, strict=True):
                 self._tape.add("initial", pair)
@@ -383,8 +386,8 @@ class Model:
         self._declared[id(variable)] = (variable, ids)
         return variable
 
-    def _pairs(self, target: Signal, value: Any, kinds: tuple[str, ...]) -> list[tuple[int, int]]:
-        """The tape positions (variable, new value) for each element of `target`, which must be of one of `kinds`."""
+    def _paired(self, target: Signal, value: Any, kinds: tuple[str, ...]) -> list[tuple[int, ...]]:
+        """The tape positions of the elements of `target`, which must be of one of `kinds`, and of their new values."""
         ids = self._declared.get(id(target), (target, target.ids))[1] if isinstance(target, Signal) else None
         if ids is None or any(self._tape.entries[at][0] not in kinds for at in ids):
             raise DiagramError(f"only what model.{'() or model.'.join(kinds)}() returned can be given a value here.")
@@ -397,9 +400,9 @@ class Model:
             and np.squeeze(positions(values)).shape != np.squeeze(positions(target)).shape
         ):
             raise DiagramError(f"unequal shapes: a {kinds[0]} of shape {target.shape} is given {values.shape}.")
-        return list(zip(ids, broadcast_ids(values, (target.size,)), strict=True))
+        return [ids, broadcast_ids(values, (target.size,))]
 
     def _assign(self, op: str, target: Signal, value: Any, kinds: tuple[str, ...], gate: Signal | None = None) -> None:
         """Record `op` for each element of `target`. A `gate` is the signal that says when it acts."""
-        for pair in self._pairs(target, value, kinds):
-            self._tape.add(op, pair + (() if gate is None else gate.ids))
+        operands = self._paired(target, value, kinds)
+        self._tape.add_each(op, operands if gate is None else [*operands, gate.ids * target.size])

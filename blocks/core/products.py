@@ -6,18 +6,21 @@ coefficients among the numbers. Zeros are left out, so that a row depends on exa
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from . import tape as tapes
 from .tape import ZERO, Span, Tape
 
 LONG_ROW = 24
 """The terms from which a row is a `dot`. A shorter one runs faster as separate products and sums."""
 
 
-def sum_of_products(tape: Tape, first: Iterable[int], second: Iterable[int]) -> int:
+def sum_of_products(tape: Tape, first: Sequence[int], second: Sequence[int]) -> int:
     """The position of Σ first[j]·second[j], without the terms that have a literal zero."""
+    if len(first) >= tapes.WIDE and not tape.marks_products:
+        return tape.add_up(tape.add_each("mul", [tuple(first), tuple(second)]))
     total = ZERO
     for pair in zip(first, second, strict=True):
         if ZERO not in pair:

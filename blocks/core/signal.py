@@ -374,7 +374,7 @@ def lift(tape: Tape, value: Any, factor: bool = False) -> Signal:
     flat = array.ravel().tolist()
     if kind != "f":
         return Signal(tape, tuple(map(tape.literal, flat)), array.shape)
-    return Signal(tape, tape.factors(flat) if factor else tuple(map(tape.number, flat)), array.shape)
+    return Signal(tape, tape.factors(flat) if factor else tape.number_each(flat), array.shape)
 
 
 def apply(op: str, *operands: Any, data: Any = None) -> Signal:
@@ -396,8 +396,7 @@ def apply(op: str, *operands: Any, data: Any = None) -> Signal:
     for signal in signals[1:]:
         if signal.shape and signal.shape != shape:
             shape = _common_shape(shape, signal.shape) if shape else signal.shape
-    rows = zip(*[broadcast_ids(signal, shape) for signal in signals], strict=True)
-    return Signal(tape, tuple([tape.add(op, row, data) for row in rows]), shape)
+    return Signal(tape, tape.add_each(op, [broadcast_ids(signal, shape) for signal in signals], data), shape)
 
 
 def broadcast_ids(signal: Signal, shape: tuple[int, ...]) -> tuple[int, ...]:

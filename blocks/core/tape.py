@@ -6,9 +6,11 @@ recompiling, although a block sees its parameters as plain floats and arrays.
 
 from __future__ import annotations
 
+import functools
 from array import array
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import compress, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,21 @@ Entry = tuple[str, tuple[int, ...], Any]
 ZERO = 0
 ONE = 1
 """Where the literals 0 and 1 stand, on every tape and in every expression graph."""
+
+WIDE = 256
+"""The count of elements from which like operations are recorded as a `Batch`, and so compiled once for them all."""
+
+
+class Batch(NamedTuple):
+    """Consecutive entries of a tape, at the positions `ids`, that apply one operation to each element of a wide signal.
+
+    `operands` has the positions of each operand's elements. The operation "sum" stands for the additions by which
+    those of its one operand are added up.
+    """
+
+    op: str
+    ids: tuple[int, ...]
+    operands: Sequence[tuple[int, ...]]
 
 
 class Span(NamedTuple):
@@ -71,6 +88,7 @@ class Tape:
 
     def __init__(self, like: Tape | None = None) -> None:
         self.entries: list[Entry] = [("literal", (), 0.0), ("literal", (), 1.0)]
+        self.batches: list[Batch] = []
         self.numbers = array("d")  # A quarter of the memory of a list, which counts for a long recording.
         self.functions: list[Callable[..., Any]] = []
         self.outputs: dict[str, tuple[int, ...]] = {}
@@ -96,6 +114,35 @@ class Tape:
         self.entries.append((op, args, data))
         return len(self.entries) - 1
 
+    def add_each(self, op: str, operands: Sequence[tuple[int, ...]], data: Any = None) -> tuple[int, ...]:
+        """`add` for each element of equally wide operands."""
+        rows = zip(*operands, strict=True)
+        if len(operands[0]) < WIDE:
+            return tuple([self.add(op, row, data) for row in rows])
+        shorter = [simplified(op, row) for row in rows] if op == "select" or min(map(min, operands)) <= ONE else [None]
+        if shorter.count(None) == len(shorter):
+            return self.extend(op, operands, [data] * len(operands[0]))
+        is_needed = [each is None for each in shorter]
+        added = iter(self.extend(op, [tuple(compress(each, is_needed)) for each in operands], [data] * sum(is_needed)))
+        return tuple([next(added) if each is None else each for each in shorter])
+
+    def extend(self, op: str, operands: Sequence[tuple[int, ...]], data: Sequence[Any]) -> tuple[int, ...]:
+        """Record an entry for each of `data`, with one element of each operand, and return their positions."""
+        ids = tuple(range(len(self.entries), len(self.entries) + len(data)))
+        self.entries += zip(repeat(op), zip(*operands, strict=True) if operands else repeat(()), data)
+        if len(ids) >= WIDE:
+            self.batches.append(Batch(op, ids, operands))
+        return ids
+
+    def add_up(self, ids: tuple[int, ...]) -> int:
+        """Record the sum of the entries at `ids`, from first to last, and return its position."""
+        if len(ids) < WIDE or ZERO in ids:
+            return functools.reduce(lambda total, term: self.add("add", (total, term)), ids, ZERO)
+        totals = tuple(range(len(self.entries), len(self.entries) + len(ids) - 1))
+        self.entries += zip(repeat("add"), zip((ids[0], *totals), ids[1:], strict=False), repeat(None))
+        self.batches.append(Batch("sum", totals, [ids]))
+        return totals[-1]
+
     def literal(self, value: float) -> int:
         """A number that is part of the equations' form, as the 2 of `2 * x` is."""
         return ZERO if value == 0 else ONE if value == 1 else self.add("literal", (), float(value))
@@ -105,6 +152,13 @@ class Tape:
         self.numbers.append(value)
         self.entries.append(("number", (), len(self.numbers) - 1))
         return len(self.entries) - 1
+
+    def number_each(self, values: list[float]) -> tuple[int, ...]:
+        """`number` for each of the values."""
+        if len(values) < WIDE:
+            return tuple(map(self.number, values))
+        self.numbers.fromlist(values)
+        return self.extend("number", (), range(len(self.numbers) - len(values), len(self.numbers)))
 
     def store(self, values: Sequence[float] | np.ndarray) -> Span:
         """Keep a table of numbers, and return where it stands in `numbers`."""
@@ -116,7 +170,8 @@ class Tape:
         if len(values) == 1:
             return (self.number(values[0]) if self.kept(b"\1" if values[0] else b"\0")[0] else ZERO,)
         kept = self.kept(bytes(map(bool, values)))
-        return tuple([self.number(value) if keep else ZERO for value, keep in zip(values, kept, strict=True)])
+        numbers = iter(self.number_each(list(compress(values, kept))))
+        return tuple([next(numbers) if keep else ZERO for keep in kept])
 
     def kept(self, nonzero: bytes) -> bytes:
         """Which of the next factors keep their terms, as a byte for each: the `nonzero`, and those kept earlier."""

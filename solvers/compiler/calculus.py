@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from ...blocks.core.errors import DiagramError, Mistake
 from ...blocks.core.products import LONG_ROW
@@ -11,10 +11,12 @@ from ...graph.flat import FlatDiagram
 from ...graph.ordering import components, reachable
 from .equations import Equations
 from .expressions import MOVING_LEAVES, Graph
-from .operations import PARTIALS
+from .operations import MIXING, PARTIALS
 
 Gradient = dict[int, int]
 """For each column on which a node depends, the node that holds the derivative."""
+Mixer = Callable[[int, Mapping[int, Gradient]], Gradient]
+"""For a folded graph: gives the gradient of a node that mixes elements, from those of its operands."""
 
 HIGHEST_DERIVATIVE = 8
 """A time derivative above this order is taken to depend on itself: no real chain of them is so long."""
@@ -35,6 +37,9 @@ def chain(equations: Equations, node: int, changes: Mapping[int, int]) -> int:
         first = changes.get(args[0], ZERO)
         second = changes.get(args[1], ZERO)
         return graph("neg", second) if op == "sub" and first == ZERO else graph(op, first, second)
+    if op in MIXING:
+        moved = [changes.get(arg, ZERO) for arg in args]
+        return graph(op, *moved, data=graph.data[node]) if any(moved) else ZERO
     if op == "dot":
         return _dot_change(graph, node, {at: changes[arg] for at, arg in enumerate(args) if arg in changes})
     if op == "result":
@@ -141,7 +146,7 @@ def _time_derivative(equations: Equations, node: int, changes: Mapping[int, int]
     previous_owner = graph.current_owner
     source = graph("slope", channel.source)
     graph.current_owner = graph.owner[node]
-    delayed = graph.stored("delayed", data=len(equations.channels))
+    delayed = graph.stored("delayed", data=len(equations.channels), width=graph.width(node))
     graph.current_owner = previous_owner
     equations.channels.append(channel._replace(node=delayed, source=source, initial=equations.zero))
     if channel.length is not None:
@@ -174,10 +179,15 @@ def find_undifferentiable(equations: Equations, flat: FlatDiagram) -> None:
             equations.undifferentiable.append(Mistake(message, member.place))
 
 
-def propagate(equations: Equations, nodes: Iterable[int], gradients: dict[int, Gradient]) -> None:
+def propagate(
+    equations: Equations, nodes: Iterable[int], gradients: dict[int, Gradient], mixer: Mixer | None = None
+) -> None:
     """Forward-mode differentiation: extend `gradients` to `nodes`, which come in data-flow order."""
     graph = equations.graph
     for node in nodes:
+        if mixer and graph.op[node] in MIXING:
+            gradients[node] = mixer(node, gradients)
+            continue
         if graph.op[node] == "dot":
             gradients[node] = _dot_gradient(graph, node, gradients)
             continue
@@ -196,7 +206,10 @@ def propagate(equations: Equations, nodes: Iterable[int], gradients: dict[int, G
 
 
 def jacobian(
-    equations: Equations, outputs: Sequence[int] | None = None, seeds: Mapping[int, Gradient] | None = None
+    equations: Equations,
+    outputs: Sequence[int] | None = None,
+    seeds: Mapping[int, Gradient] | None = None,
+    mixer: Mixer | None = None,
 ) -> list[Gradient]:
     """The sparse Jacobian of the state derivatives, as a gradient for each state.
 
@@ -219,7 +232,7 @@ def jacobian(
 
     for group in components(rates, needs):
         if group[0] not in loop_of:
-            propagate(equations, [node for node in group if node not in gradients], gradients)
+            propagate(equations, [node for node in group if node not in gradients], gradients, mixer)
             continue
         loop = loop_of[group[0]]
         inner = [node for node in loop.nodes if node not in equations.torn]

@@ -187,6 +187,8 @@ class Equations:
     memories: list[Variable] = field(default_factory=list)
     guesses: list[Variable] = field(default_factory=list)
     """The unknowns that blocks declare, each with the slot of its first guess."""
+    element_names: dict[int, Sequence[str]] = field(default_factory=dict)
+    """In folded equations, the name of each element of each wide state and memory."""
     clocks: list[ClockNodes] = field(default_factory=list)
     updates: list[Update] = field(default_factory=list)
     latches: list[tuple[int, int]] = field(default_factory=list)

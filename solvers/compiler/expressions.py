@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from itertools import compress, count
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...blocks.core.tape import simplified
 from ...graph.ordering import reachable
@@ -13,6 +16,32 @@ from .operations import PARTIALS
 
 MOVING_LEAVES = frozenset(["time", "state", "delayed"])
 """The leaves that change between instants."""
+
+
+class NotFoldable(Exception):
+    """Raised if a diagram's wide signals must be compiled element by element. Its text says why."""
+
+
+class Piece(NamedTuple):
+    """Some `elements` of a node, and the `places` to which they go. A scalar node stands for any element."""
+
+    elements: np.ndarray
+    places: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Gathering:
+    """What a `gather` does: it has `width` places, which it fills with one piece of each operand."""
+
+    width: int
+    pieces: Sequence[Piece]
+
+
+def pieces_of(nodes: np.ndarray, elements: np.ndarray) -> tuple[tuple[int, ...], list[Piece]]:
+    """The distinct nodes, and the piece of each, that put element `elements[i]` of `nodes[i]` in the place i."""
+    order = np.argsort(nodes, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(nodes[order])) + 1) if len(order) else []
+    return tuple(int(nodes[places[0]]) for places in groups), [Piece(elements[places], places) for places in groups]
 
 
 class Graph:
@@ -31,6 +60,8 @@ class Graph:
         self.data: list[Any] = []
         self.owner: list[str] = []
         self.slots: dict[int, int] = {}
+        self.widths: dict[int, int] = {}
+        """In a folded graph (see `folding`), the count of elements of each wide node. Their slots are side by side."""
         self.size = size
         """The length of the run's memory."""
         self.current_owner = ""
@@ -53,8 +84,18 @@ class Graph:
         """The node for a constant that is compiled into the code."""
         return self("literal", data=float(value))
 
-    def new(self, op: str, args: tuple[int, ...] = (), data: Any = None) -> int:
-        """A new node, neither simplified nor shared with an equal one."""
+    def width(self, *nodes: int) -> int:
+        """The count of elements of the widest of these nodes."""
+        return max([self.widths.get(node, 1) for node in nodes], default=1) if self.widths else 1
+
+    def new(self, op: str, args: tuple[int, ...] = (), data: Any = None, width: int = 1) -> int:
+        """A new node, neither simplified nor shared with an equal one. It is as wide as its operands, or as `width`."""
+        if op == "gather":
+            width = data.width
+        elif self.widths and op != "sum":
+            width = max(width, self.width(*args))
+        if width > 1:
+            self.widths[len(self.op)] = width
         self.op.append(op)
         self.args.append(args)
         self.data.append(data)
@@ -70,10 +111,12 @@ class Graph:
         self.owner += [self.current_owner] * len(sources)
         return tuple(range(first, len(self)))
 
-    def stored(self, op: str, args: tuple[int, ...] = (), data: Any = None, slot: int | None = None) -> int:
+    def stored(
+        self, op: str, args: tuple[int, ...] = (), data: Any = None, slot: int | None = None, width: int = 1
+    ) -> int:
         """A new node that is read from memory: from `slot`, or from one of its own."""
-        node = self.new(op, args, data)
-        self.slots[node] = self.reserve(1) if slot is None else slot
+        node = self.new(op, args, data, width)
+        self.slots[node] = self.reserve(width) if slot is None else slot
         return node
 
     def number(self, slot: int) -> int:
@@ -104,7 +147,7 @@ class Graph:
         """The operands whose changes between instants change this node's value smoothly."""
         op = self.op[node]
         args = self.args[node]
-        if op in PARTIALS or op in ("dot", "unknown", "slope", "strict"):
+        if op in PARTIALS or op in ("dot", "unknown", "slope", "strict", "gather", "sum"):
             return args
         if op == "select":
             return args[1:]

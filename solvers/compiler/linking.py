@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import contextlib
-from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
+from ...blocks.core import tape as tapes
 from ...blocks.core.errors import DiagramError
-from ...blocks.core.tape import ONE, ZERO, Span
+from ...blocks.core.tape import ONE, ZERO, Span, Tape
 from ...graph.flat import FlatDiagram
 from ...graph.ordering import reachable
 from ...graph.widths import Part, elements
@@ -17,7 +20,9 @@ from .calculus import expand_slopes, find_undifferentiable
 from .enabling import resolve_gates
 from .equalities import locate_equalities
 from .equations import Call, Channel, ClockNodes, Equations, Noise, Rule, Update, Variable
-from .expressions import Graph
+from .expressions import Gathering, Graph, NotFoldable, Piece
+from .folding import limits
+from .folding.tapes import FoldedTape, folded_tape, scalar_tape
 from .impulses import add_pulses, add_reports
 from .loops import tear_loops
 from .operations import DOMAIN_LIMITED, FUNCTIONS
@@ -53,21 +58,42 @@ def link(flat: FlatDiagram) -> Equations:
     return _link(flat, False)
 
 
-def _link(flat: FlatDiagram, optional_derivatives: bool) -> Equations:
-    states = sum(entry[0] == "state" for part in flat.parts.values() for entry in part.tape.entries)
+def link_folded(flat: FlatDiagram) -> Equations:
+    """The same equations with their wide signals folded (see `folding`), if they have any and those can be."""
+    if any(part.tape.batches for part in flat.parts.values()):
+        with contextlib.suppress(NotFoldable, DiagramError):  # A mistake is for the scalar equations to confirm.
+            equations = _link(flat, True, folded_tape)
+            limits.check_linked(equations)
+            return equations
+    return link(flat)
+
+
+def _link(flat: FlatDiagram, optional_derivatives: bool, form: Callable[[Tape], FoldedTape] = scalar_tape) -> Equations:
+    formed = {path: form(part.tape) for path, part in flat.parts.items()}
+    states = sum(
+        tape.widths.get(at, 1)
+        for tape in formed.values()
+        for at, entry in enumerate(tape.entries)
+        if entry[0] == "state"
+    )
     equations = Equations(graph := Graph(states))
     for path, part in flat.parts.items():
         equations.numbers[path] = graph.reserve(len(part.tape.numbers))
         graph.current_owner = path
         for port, ids in part.tape.outputs.items():
-            equations.wires[path, port] = graph.wires([()] * len(ids))
+            is_wide = len(formed[path].outputs[port]) < len(ids)
+            equations.wires[path, port] = (
+                (graph.new("wire", width=len(ids)),) if is_wide else graph.wires([()] * len(ids))
+            )
     equations.time = graph("time")
     equations.starting = graph.stored("starting")
     equations.observer = graph.stored("observer")
     equations.zero = graph.reserve(1)
     clocks: dict[int, int] = {}
-    for part in flat.parts.values():
-        _TapeCopier(equations, part, clocks, optional_derivatives).copy()
+    for path, part in flat.parts.items():
+        _TapeCopier(equations, part, clocks, optional_derivatives).copy(formed[path])
+    if graph.widths:
+        limits.check_copied(equations)
     if any(part.member.controls for part in flat.parts.values()):
         resolve_gates(equations)
     # The library's own directions, such as a normalised quaternion, never come to zero.
@@ -100,7 +126,8 @@ def _memoize_functions(equations: Equations) -> None:
     if costly := graph.nodes(set(FUNCTIONS.split()) - {"sqrt", "pow", "atan2", "fabs"}):
         upstream = reachable(costly, graph.smooth_operands)
         moving = graph.downstream(graph.nodes(["state", "unknown"]), graph.smooth_operands, upstream)
-        if len(held := [node for node in costly if node not in moving]) <= _MOST_MEMOIZED:
+        held = [node for node in costly if node not in moving]
+        if sum(map(graph.width, held)) <= _MOST_MEMOIZED:
             equations.memoized = {node: graph.reserve(2) for node in held}
 
 
@@ -121,14 +148,18 @@ class _TapeCopier:
         self.graph.current_owner = self.path
         self.base = equations.numbers[self.path]
         self.inputs = {port: self._input_wires(port) for port in part.widths}
-        self.names = Counter[str]()
+        self.names: dict[str, int] = {}
         self.draws = 0
+        self.width = 1
+        """That of the entry in hand."""
 
-    def copy(self) -> None:
+    def copy(self, tape: FoldedTape) -> None:
         """Copy every entry, and connect the block's output wires to their nodes."""
         nodes: list[int] = []
         domain_limited: set[int] = set()
-        for op, operands, data in self.part.tape.entries:
+        for op, operands, data in tape.entries:
+            if tape.widths:
+                self.width = tape.widths.get(len(nodes), 1)
             args = [*map(nodes.__getitem__, operands)] if operands else ()
             if op == "select" and domain_limited.intersection(args[1:]):
                 data = "guards a branch with a limited domain"
@@ -136,41 +167,71 @@ class _TapeCopier:
             nodes.append(special(self, data, *args) if special else self.graph(op, *args, data=data))
             if op in DOMAIN_LIMITED or (domain_limited and domain_limited.intersection(args)):
                 domain_limited.add(nodes[-1])
-        for port, ids in self.part.tape.outputs.items():
+        for port, ids in tape.outputs.items():
             for wire, at in zip(self.equations.wires[self.path, port], ids, strict=True):
                 self.graph.args[wire] = (nodes[at],)
 
     def _input_wires(self, port: str) -> tuple[int, ...]:
-        """New wires for an input port, one for each element, fed by the port that drives it."""
+        """New wires for an input port, one for each element or one wide one, fed by the port that drives it."""
         source = self.part.member.sources[port]
         assert source is not None
         driver = self.equations.wires[source.path, source.port]
-        wires = self.graph.wires([(driver[at],) for at in elements(source, len(driver))])
+        if driver[0] in self.graph.widths:
+            wires = self._wires_from_wide(driver[0], elements(source, self.graph.width(driver[0])))
+        else:
+            wires = self.graph.wires([(driver[at],) for at in elements(source, len(driver))])
         self.equations.wires.setdefault((self.path, port), wires)
         return wires
 
-    def _variable(self, kept: list[Variable], node: int, name: str, initial: int) -> int:
-        """Add a variable to the list `kept`, under a name that is unique in its block, and return its node."""
-        self.names[name] += 1
-        unique = name if self.names[name] == 1 else f"{name}#{self.names[name]}"
-        kept.append(Variable(node, f"{self.path}.{unique}", self.graph.slots[initial]))
+    def _wires_from_wide(self, driver: int, wanted: range) -> tuple[int, ...]:
+        """New wires for some elements of a wide one: a wide wire if they are many, or else one for each."""
+        graph = self.graph
+        if len(wanted) == graph.width(driver):
+            return (graph.new("wire", (driver,)),)
+        runs = [np.array(wanted)] if len(wanted) >= tapes.WIDE else np.array(wanted)[:, None]
+        gatherings = [Gathering(len(run), [Piece(run, np.arange(len(run)))]) for run in runs]
+        return tuple(graph.new("wire", (graph("gather", driver, data=each),)) for each in gatherings)
+
+    def _variable(self, kept: list[Variable], node: int, name: str | list[str], initial: int) -> int:
+        """Add a variable to the list `kept`, under a name that is unique in its block, and return its node.
+
+        A wide one has a name for each element.
+        """
+        names = self._unique([name] if isinstance(name, str) else name)
+        kept.append(Variable(node, names[0], self.graph.slots[initial]))
+        if self.width > 1:
+            self.equations.element_names[node] = names
         return node
 
+    def _unique(self, names: Sequence[str]) -> list[str]:
+        """The full names of variables, with a number after each that the block has used before."""
+        uses = self.names
+        path = self.path
+        full = []
+        for name in names:
+            uses[name] = use = uses.get(name, 0) + 1
+            full.append(f"{path}.{name}" if use == 1 else f"{path}.{name}#{use}")
+        return full
+
     def on_number(self, index: int) -> int:
-        return self.graph.stored("number", slot=self.base + index)
+        return self.graph.stored("number", slot=self.base + index, width=self.width)
 
     def on_input(self, where: tuple[str, int]) -> int:
-        return self.inputs[where[0]][where[1]]
+        wires = self.inputs[where[0]]
+        if self.graph.widths.get(wires[0], 1) != self.width:
+            raise NotFoldable("a wide signal goes into a block that can be disabled or reset")
+        return wires[where[1]]
 
     def on_starting(self, _: None) -> int:
         return self.equations.starting
 
     def on_state(self, name: str, initial: int) -> int:
-        node = self.graph.stored("state", slot=len(self.equations.states))
-        return self._variable(self.equations.states, node, name, initial)
+        states = self.equations.states
+        slot = self.graph.slots[states[-1].node] + self.graph.width(states[-1].node) if states else 0
+        return self._variable(states, self.graph.stored("state", slot=slot, width=self.width), name, initial)
 
     def on_memory(self, name: str, initial: int) -> int:
-        return self._variable(self.equations.memories, self.graph.stored("memory"), name, initial)
+        return self._variable(self.equations.memories, self.graph.stored("memory", width=self.width), name, initial)
 
     def on_unknown(self, name: str, guess: int) -> int:
         return self._variable(self.equations.guesses, self.graph.new("unknown"), name, guess)
@@ -203,12 +264,15 @@ class _TapeCopier:
         return target
 
     def on_noise(self, _: None, ticks: int) -> int:
-        self.equations.noises.append(Noise(node := self.graph.stored("noise"), self.clocks[ticks], self.draws))
-        self.draws += 1
+        node = self.graph.stored("noise", width=self.width)
+        self.equations.noises.append(Noise(node, self.clocks[ticks], self.draws))
+        self.draws += self.width
         return node
 
     def on_delay(self, _: None, source: int, time: int, initial: int, length: int | None = None) -> int:
-        node = self.graph.stored("delayed", data=len(self.equations.channels))
+        if self.width > 1 and length is not None:
+            raise NotFoldable("the length of a wide delay varies")
+        node = self.graph.stored("delayed", data=len(self.equations.channels), width=self.width)
         slots = self.graph.slots
         self.equations.channels.append(Channel(node, source, slots[time], slots[initial], length))
         return node

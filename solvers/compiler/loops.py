@@ -7,6 +7,7 @@ from ...graph.ordering import components, cycles, reachable
 from .calculus import propagate
 from .easing import eased_copies, has_exponentials
 from .equations import AlgebraicLoop, Equations
+from .expressions import NotFoldable
 from .rounding import term_sizes
 
 
@@ -17,6 +18,8 @@ def tear_loops(equations: Equations) -> None:
     for unknown in graph.nodes(["unknown"]):
         needs[unknown] += (unknown,)
     for group in cycles(range(len(graph)), needs.__getitem__):
+        if graph.width(*group) > 1:
+            raise NotFoldable("a wide signal is in an algebraic loop")
         graph.current_owner = graph.owner[group[0]]
         equations.loops.append(_torn(equations, group))
 

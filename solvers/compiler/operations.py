@@ -30,6 +30,10 @@ DOTS = frozenset(["dot", "abs_dot"])
 """A row of a matrix product: Σ c[j]·operand[j], where the data is the span of the slots of c. `abs_dot` takes |c[j]|,
 and serves only for sizes.
 """
+MIXING = frozenset(["gather", "sum"])
+"""The operations of a folded graph that mix the elements of wide nodes. The data of a `gather` is its
+`expressions.Gathering`. A `sum` adds the elements of its operand in turn, and its data is their count.
+"""
 SUMS = frozenset(["add", "sub", "dot"])
 """The operations that add up their operands, with constant weights."""
 

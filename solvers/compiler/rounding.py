@@ -67,7 +67,11 @@ def _term_size(equations: Equations, node: int, known: dict[int, int]) -> int:
         return graph(op, args[0], known.get(args[1], ZERO), known.get(args[2], ZERO), data=graph.data[node])
     if op in ("wire", "strict", "neg"):
         return known[args[0]]
+    if op == "gather":
+        return graph(op, *[known.get(arg, ZERO) for arg in args], data=graph.data[node])
     total = graph("fabs", node)
+    if op == "sum":
+        return graph("add", total, graph(op, known[args[0]], data=graph.data[node]))
     if op == "dot":
         return graph("add", total, graph("abs_dot", *[known.get(arg, ZERO) for arg in args], data=graph.data[node]))
     for arg, partial in zip(args, PARTIALS[op](graph, node, *args), strict=True):

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...graph.ordering import components, reachable
 from .equations import Equations
+from .expressions import Piece
 from .operations import ALIASES, DOMAIN_LIMITED, DOTS
 
 _PASSING = ALIASES | {"sample", "mode"}
@@ -39,6 +40,8 @@ class Routine(NamedTuple):
     loop: bool = False
     seeding: Seeding | None = None
     """If it is to be repeated, as for a compressed Jacobian, the results that it gives in place of its outputs."""
+    pieces: Sequence[Piece] | None = None
+    """In a folded graph, the elements of each output that are results, and their places."""
 
 
 class Schedule(NamedTuple):

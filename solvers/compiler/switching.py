@@ -86,7 +86,7 @@ def _mode(graph: Graph, node: int, listed: bool) -> Mode:
     graph.op[node] = "mode"
     graph.args[node] = ()
     graph.data[node] = direct
-    graph.slots[node] = graph.reserve(1)
+    graph.slots[node] = graph.reserve(graph.width(node))
     if op in RELATIONS:
         over = graph("sub", *args)
         under = graph("sub", *args[::-1])

@@ -39,7 +39,7 @@ def add_windows(equations: Equations) -> None:
 
 def _length(equations: Equations, channel: Channel) -> int:
     """The node of a channel's length."""
-    return equations.graph.stored("number", slot=channel.time) if channel.length is None else channel.length
+    return equations.graph.number(channel.time) if channel.length is None else channel.length
 
 
 def to_second_order(equations: Equations, channel: Channel, slope: int, curvature: int) -> int:

@@ -88,7 +88,7 @@ def _cofactor(graph: Graph, product: int, elements: Container[int]) -> int | Non
 def _with_floor(equations: Equations, norm: int) -> int:
     """The node for a norm that is no less than the width of its boundary layer."""
     graph = equations.graph
-    width = graph.stored("number")
+    width = graph.stored("number", width=graph.width(norm))
     watched = graph("select", width, norm, ONE)  # Without a layer, there is nothing for the solver to look for.
     inside = graph.new("gt", (width, watched), ("stops sliding", "starts sliding"))
     equations.roots.append(Root(norm, ZERO, feeds_back=True, width=graph.slots[width], slack=-1, slope=-1))

@@ -45,7 +45,7 @@ def _is_norm(graph: Graph, node: int) -> bool:
     terms = [graph.args[node][0]]
     while terms:
         term = terms.pop()
-        if graph.op[term] == "add":
+        if graph.op[term] in ("add", "sum", "gather"):
             terms += graph.args[term]
         elif graph.op[term] != "mul" or len(set(graph.args[term])) > 1:
             return False
@@ -56,9 +56,7 @@ def _guard(graph: Graph, node: int, power: int, feeds_back: bool) -> Root:
     """Turn a power into the choice between itself and the straight line. A cube root's line goes on below zero."""
     operand = graph.args[node][0]
     is_odd = graph.op[node] == "cbrt"
-    width = graph.stored("number")
-    slack = graph.stored("number")
-    slope = graph.stored("number")
+    width, slack, slope = (graph.stored("number", width=graph.width(operand, power)) for _ in range(3))
     exact = graph.new(graph.op[node], graph.args[node])
     lowest = graph("neg", width if is_odd else slack)
     inside = graph("and", graph.new("gt", (width, operand)), graph.new("gt", (operand, lowest)))

@@ -10,9 +10,12 @@ from collections.abc import Iterable, Sequence
 from itertools import filterfalse
 from typing import NamedTuple
 
-from ..operations import DOTS
+import numpy as np
+
+from ..expressions import Piece
+from ..operations import DOTS, MIXING
 from ..scheduling import Schedule
-from .rolling import LEAVES, MIN_LOOP_LENGTH, Loop, Roller, Step, array_of
+from .rolling import LEAVES, MIN_LOOP_LENGTH, Loop, Roller, Step, WideLoop, array_of, fused
 
 _MAX_UNSPLIT_STEPS = 400
 """A routine of more steps is cut into several functions, since LLVM's time grows faster than a function's length."""
@@ -27,22 +30,34 @@ class Copy(NamedTuple):
     places: Sequence[int]
 
 
-Item = Step | Loop | Copy
+class Move(NamedTuple):
+    """A piece of a step's value is to be put at its places in `out`."""
+
+    step: int
+    piece: Piece
+
+
+Item = Step | Loop | WideLoop | Copy | Move
 
 
 class Layout:
     """The `items` of one routine, in order. `steps` counts its operations, and `output_size` is the length of `out`."""
 
-    def __init__(self, roller: Roller, schedule: Schedule) -> None:
+    def __init__(self, roller: Roller, schedule: Schedule, pieces: Sequence[Piece] | None = None) -> None:
         self.graph = roller.graph
         self.steps = 0
-        self.output_size = len(schedule.outputs)
+        self.output_size = len(schedule.outputs) if pieces is None else sum(len(piece.places) for piece in pieces)
         self.places: dict[int, int] = {}
-        """Where in `out` each step is stored, if it is."""
+        """Where in `out` each step is stored, if it is. A wide one has its other elements after that."""
         self.vectors: dict[int, tuple[str, int]] = {}
         """For the first row of each matrix product, the array that has its operands, and where they start."""
         self.items: list[Item] = []
-        self._lay_out(roller.rolled(schedule.steps), schedule.outputs)
+        items = roller.rolled(schedule.steps)
+        singles, moves = self._place_outputs(schedule.outputs, pieces)
+        self._lay_out(fused(self.graph, items) if self.graph.widths else items)
+        self._copy([(step, at) for step, at in singles if self.places.get(step) != at])
+        self._place_whole(move.step for move in moves)
+        self.items += moves
         self._chunk_length = _CHUNK_STEPS if len(self.items) > _MAX_UNSPLIT_STEPS else len(self.items) + 1
         self._place_between_chunks()
 
@@ -50,14 +65,36 @@ class Layout:
         """The items of each function."""
         return [self.items[at : at + self._chunk_length] for at in range(0, len(self.items), self._chunk_length)]
 
-    def _lay_out(self, items: Sequence[Step | Loop], outputs: Sequence[int]) -> None:
-        """List the items, and give a place to each output and to all that a loop reads or writes."""
-        for at, step in enumerate(outputs):
+    def _place_outputs(
+        self, outputs: Sequence[int], pieces: Sequence[Piece] | None
+    ) -> tuple[list[tuple[int, int]], list[Move]]:
+        """Have outputs computed into their places. Return the scalar ones with theirs, and the moves for the rest."""
+        singles = [] if pieces else [(step, at) for at, step in enumerate(outputs)]
+        moves = []
+        for step, piece in zip(outputs, pieces or (), strict=False):
+            first = int(piece.places[0])
+            elements = np.arange(self.graph.width(step // 2))
+            is_whole = np.array_equal(piece.elements, elements) and np.array_equal(piece.places, first + elements)
+            if len(elements) == len(piece.places) == 1:
+                singles.append((step, first))
+            elif is_whole and step not in self.places and self.graph.op[step // 2] not in LEAVES:
+                self.places[step] = first
+            else:
+                moves.append(Move(step, piece))
+        for step, at in singles:
             if self.graph.op[step // 2] not in LEAVES:
                 self.places.setdefault(step, at)
+        return singles, moves
+
+    def _lay_out(self, items: Sequence[Step | Loop | WideLoop]) -> None:
+        """List the items, and give a place to all that a loop reads or writes."""
         for item in items:
-            self.steps += len(item.steps) if isinstance(item, Loop) else 1
-            if isinstance(item, Loop):
+            if isinstance(item, WideLoop):
+                self.steps += item.width * len(item.steps)
+                inside = {step for step, _ in item.steps}
+                self._place_whole(each for _, operands in item.steps for each in operands if each not in inside)
+            elif isinstance(item, Loop):
+                self.steps += len(item.steps)
                 if self.graph.op[item.steps[0] // 2] in DOTS:
                     self.vectors[item.steps[0]] = self._gather(item.operands[0])
                     self.steps += len(item.steps) * len(item.operands[0])
@@ -65,8 +102,19 @@ class Layout:
                     for operands in zip(*item.operands, strict=True):
                         self._place_operands(operands)
                 self._place(item.steps)
+            elif (op := self.graph.op[item[0] // 2]) in MIXING:
+                self.steps += self.graph.data[item[0] // 2] - 1 if op == "sum" else 0
+                self._place_whole([*item[1], item[0]])
+            else:
+                self.steps += 1
             self.items.append(item)
-        self._copy([(step, at) for at, step in enumerate(outputs) if self.places.get(step) != at])
+
+    def _place_whole(self, steps: Iterable[int]) -> None:
+        """Give a place to each element of those of the steps that have none, unless they are leaves."""
+        for step in steps:
+            if step not in self.places and self.graph.op[step // 2] not in LEAVES:
+                self.places[step] = self.output_size
+                self.output_size += self.graph.width(step // 2)
 
     def _place(self, steps: Iterable[int]) -> list[int]:
         """Give a place in `out` to those of the steps that have none, and return them."""
@@ -114,7 +162,7 @@ class Layout:
         crossing: list[int] = []
         for at, chunk in enumerate(chunks):
             for item in chunk:
-                if not isinstance(item, Loop):  # What a loop reads has its place already.
+                if not isinstance(item, Loop | WideLoop | Move):  # What a loop reads has its place already.
                     operands = item.steps if isinstance(item, Copy) else item[1]
                     crossing += [each for each in operands if chunk_of.get(each, at) != at]
         self._place(crossing)

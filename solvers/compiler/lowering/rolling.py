@@ -11,9 +11,10 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from ....blocks.core.tape import ZERO
 from ..equations import Equations
 from ..expressions import Graph
-from ..operations import DOTS, VALUES
+from ..operations import DOTS, MIXING, VALUES
 
 Step = tuple[int, tuple[int, ...]]
 """A step, with the steps that are its operands (see `scheduling.Schedule`)."""
@@ -26,6 +27,8 @@ _MIN_ROLLED_STEPS = 8000
 """A shorter routine with no matrix product is left straight. That compiles in under a second, and runs a fifth faster,
 as its values stay in registers.
 """
+_MAX_FUSED_STEPS = 64
+"""The most steps in a `WideLoop`, since LLVM's time grows faster than the length of a loop's body."""
 _TABLE_READERS = frozenset(["search", "fetch"])
 """The operations that read a table. Only those that read the same one can share a loop."""
 _ROLLED = _TABLE_READERS.union(VALUES)
@@ -44,6 +47,33 @@ class Loop(NamedTuple):
     operands: Sequence[tuple[int, ...]]
 
 
+class WideLoop(NamedTuple):
+    """Steps of wide nodes (see `folding`), which are computed together for each element in turn."""
+
+    width: int
+    steps: list[Step]
+
+
+def fused(graph: Graph, items: Sequence[Step | Loop]) -> list[Step | Loop | WideLoop]:
+    """The items with their wide steps joined in loops, in which a value stays in a register from one to the next.
+
+    Only a `gather` or a `sum` has to wait for a loop to end. Any other scalar step goes before it.
+    """
+    joined: list[Step | Loop | WideLoop] = []
+    for item in items:
+        node = ZERO if isinstance(item, Loop) else item[0] // 2
+        last = joined[-1] if joined else None
+        if graph.op[node] in MIXING:
+            joined.append(item)
+        elif isinstance(item, Loop) or node not in graph.widths:
+            joined.insert(len(joined) - isinstance(last, WideLoop), item)
+        elif isinstance(last, WideLoop) and last.width == graph.widths[node] and len(last.steps) < _MAX_FUSED_STEPS:
+            last.steps.append(item)
+        else:
+            joined.append(WideLoop(graph.widths[node], [item]))
+    return joined
+
+
 def array_of(graph: Graph, step: int) -> str:
     """The array in which a loop finds a step's value: the states `x`, the memory `v`, or the routine's `out`."""
     return _ARRAYS.get(graph.op[step // 2], "%out")
@@ -54,7 +84,7 @@ class Roller:
 
     def __init__(self, equations: Equations) -> None:
         self.graph = equations.graph
-        self._memoized = equations.memoized
+        self._unrolled = {*equations.memoized, *equations.graph.widths}
         self._depths: dict[int, int] = {}
         self._arrays: dict[int, str] = {}
         self._likenesses: dict[int, Hashable] = {}
@@ -95,7 +125,7 @@ class Roller:
                 depths[step] = 0
             else:
                 depths[step] = 1 + max(map(depths.__getitem__, operands))
-                if op in _ROLLED and step // 2 not in graph.slots and step // 2 not in self._memoized:
+                if op in _ROLLED and step // 2 not in graph.slots and step // 2 not in self._unrolled:
                     table = graph.data[step // 2] if op in _TABLE_READERS else None
                     self._likenesses[step] = depths[step], op, table, *map(arrays.__getitem__, operands)
 

@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..expressions import Piece
 from ..operations import TINY
 from ..scheduling import Routine, Scheduler
-from .layout import Copy, Item, Layout
-from .rolling import LEAVES, Loop, Roller, array_of
+from .layout import Copy, Item, Layout, Move
+from .rolling import LEAVES, Loop, Roller, WideLoop, array_of
 from .support import INTRINSICS, ROW_SUMS, ROWS, repeated, support_for
 
 _CACHED_NUMBERS = 2**15
@@ -54,7 +55,7 @@ def lower(scheduler: Scheduler, routines: Sequence[Routine]) -> Lowered:
         support_for(text) + text,
         {writer.routine.name: writer.output_size for writer in writers},
         sum(writer.layout.steps for writer in writers),
-        sum(len(writer.layout.items) for writer in writers),
+        sum(len(item.steps) if isinstance(item, WideLoop) else 1 for writer in writers for item in writer.layout.items),
     )
 
 
@@ -70,7 +71,7 @@ class _Writer:
         self.equations = scheduler.equations
         self.graph = scheduler.graph
         self.routine = routine
-        self.layout = Layout(roller, scheduler.schedule(routine))
+        self.layout = Layout(roller, scheduler.schedule(routine), routine.pieces)
         self.places = self.layout.places
         self.output_size = self.layout.output_size + (len(routine.seeding.outputs) if routine.seeding else 0)
         self.tables: list[str] = []
@@ -106,6 +107,15 @@ class _Writer:
                 self._write_loop(item)
             elif isinstance(item, Copy):
                 self._write_copy(item)
+            elif isinstance(item, WideLoop):
+                self._write_wide_loop(item)
+            elif isinstance(item, Move):
+                self._write_piece(item.step, item.piece, 0)
+            elif self.graph.op[item[0] // 2] == "gather":
+                for operand, piece in zip(item[1], self.graph.data[item[0] // 2].pieces, strict=True):
+                    self._write_piece(operand, piece, self.places[item[0]])
+            elif self.graph.op[item[0] // 2] == "sum":
+                self._write_sum(item[0], item[1][0])
             else:
                 step, operands = item
                 self.values[step] = self._compute(step // 2, operands)
@@ -118,6 +128,39 @@ class _Writer:
         with self._loop(len(loop.steps)) as iteration:
             args = [self._read(steps, iteration) for steps in zip(*loop.operands, strict=True)]
             self._write(self._apply(loop.steps[0] // 2, args), loop.steps, iteration)
+
+    def _write_wide_loop(self, loop: WideLoop) -> None:
+        """A loop that computes several steps for each element."""
+        needed = dict.fromkeys(operand for _, operands in loop.steps for operand in operands)
+        values = {step: self._value(step) for step in needed if step // 2 not in self.graph.widths}
+        with self._loop(loop.width) as element:
+            for step, operands in loop.steps:
+                values |= {each: self._element(each, element) for each in operands if each not in values}
+                values[step] = self._apply(step // 2, [values[each] for each in operands])
+                if step in self.places:
+                    self._store(values[step], self._address("%out", self.places[step]), element)
+
+    def _write_piece(self, step: int, piece: Piece, start: int) -> None:
+        """A loop that puts elements of a step in `out`, at their places counted from `start`."""
+        with self._loop(len(piece.places)) as iteration:
+            value = self._element(step, self._pick(piece.elements, iteration))
+            self._store(value, "%out", self._pick(start + piece.places, iteration))
+
+    def _write_sum(self, step: int, operand: int) -> None:
+        """A loop that adds up the elements of an operand, in the place of `step`."""
+        label = self._next_label()
+        with self._loop(self.graph.data[step // 2]) as element:
+            # Unlike 0, a start of -0 keeps the sign of a sum of zeros.
+            earlier = self._emit(f"phi double [{_literal(-0.0)}, %{label}.before], [%{label}.total, %{label}]")
+            term = self._element(operand, element)
+            self.lines.append(f"%{label}.total = fadd double {earlier}, {term}")
+        self._store(f"%{label}.total", "%out", self.places[step])
+
+    def _element(self, step: int, element: str) -> str:
+        """The value of one element of a step, which may be a scalar."""
+        if step // 2 not in self.graph.widths:
+            return self._value(step)
+        return self._load(self._address(array_of(self.graph, step), self.layout.indices([step])[0]), element)
 
     def _write_product(self, steps: Sequence[int]) -> None:
         """A loop over the rows of a product, `ROWS` at a time. The last is repeated to fill the last iteration."""
@@ -163,7 +206,7 @@ class _Writer:
         if count == 1:
             yield "0"
             return
-        label = f"b{len(self.lines)}"
+        label = self._next_label()
         self.lines += [f"br label %{label}.before", f"{label}.before:", f"br label %{label}", f"{label}:"]
         iteration = self._emit(f"phi i64 [0, %{label}.before], [%{label}.next, %{label}]")
         yield iteration
@@ -187,7 +230,7 @@ class _Writer:
         self.tables.append(f'{name} = private constant [{len(data)} x i8] c"\\{escaped}", align 4\n')
         return name
 
-    def _pick(self, indices: Sequence[int], iteration: str) -> str:
+    def _pick(self, indices: Sequence[int] | np.ndarray, iteration: str) -> str:
         """The register of indices[iteration]: worked out if they are evenly spaced, and else read from a table."""
         if len(indices) == 1:
             return str(indices[0])
@@ -204,6 +247,10 @@ class _Writer:
         name = f"%r{len(self.lines)}"
         self.lines.append(f"{name} = {instruction}")
         return name
+
+    def _next_label(self) -> str:
+        """The label of a loop or a branch that is about to be emitted."""
+        return f"b{len(self.lines)}"
 
     def _address(self, base: str, index: int | str) -> str:
         return self._emit(f"getelementptr double, ptr {base}, i64 {index}")
@@ -286,7 +333,7 @@ class _Writer:
     def _memoized(self, function: str, argument: str, slot: int) -> str:
         """Call a function only if its argument is not the one that it last had."""
         same = self._emit(f"fcmp oeq double {argument}, {self._load('%v', slot)}")
-        label = f"b{len(self.lines)}"
+        label = self._next_label()
         self.lines += [f"br i1 {same}, label %{label}.done, label %{label}.new", f"{label}.new:"]
         self._store(argument, "%v", slot)
         self._store(self._emit(f"call double @{function}(double {argument})"), "%v", slot + 1)

@@ -1,0 +1,188 @@
+"""From folded equations to scalar ones, by operations on whole lists.
+
+Each folded node keeps its number, and becomes its own first element. So whatever is not wide is the same in both.
+"""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import chain, count, repeat
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..equations import Channel, Equations, Mode, Noise, Root, Rule, Update, Variable
+from ..expressions import Graph, pieces_of
+from ..scheduling import Routine
+
+Row = TypeVar("Row", bound=tuple[Any, ...])
+
+
+class Unfolding:
+    """The scalar `equations` of `folded` ones, and the relation between their nodes. With nothing wide they are one."""
+
+    def __init__(self, folded: Equations) -> None:
+        self.folded = folded
+        self._widths = folded.graph.widths
+        self._elements: dict[int, list[int]] = {}
+        """The scalar nodes of each wide one."""
+        self._wide_numbers = {folded.graph.slots[node] for node in self._widths if folded.graph.op[node] == "number"}
+        """The first slot of each."""
+        size = len(folded.graph)
+        for node, width in self._widths.items():
+            self._elements[node] = [node, *range(size, size + width - 1)]
+            size += width - 1
+        self.equations = self._equations() if self._widths else folded
+        further = [width - 1 for width in self._widths.values()]
+        self._homes = np.append(np.arange(len(folded.graph)), np.repeat(np.array([*self._widths], int), further))
+        self._indices = np.concatenate([np.zeros(len(folded.graph), int), *(np.arange(n) + 1 for n in further)])
+        """For each scalar node, the folded node that has it, and which element of that it is."""
+
+    def elements(self, nodes: Iterable[int]) -> list[int]:
+        """The scalar nodes of folded ones, end to end."""
+        if not self._widths:
+            return list(nodes)
+        return list(chain.from_iterable(self._elements.get(node, (node,)) for node in nodes))
+
+    def folded_routine(self, routine: Routine) -> Routine:
+        """A routine of the scalar equations as one of the folded, with each result in the same place."""
+        if not self._widths:
+            return routine
+        nodes = np.array(routine.outputs, int)
+        outputs, pieces = pieces_of(self._homes[nodes], self._indices[nodes])
+        return routine._replace(outputs=outputs, pieces=pieces)
+
+    def _each(self, node: int, width: int) -> Sequence[int]:
+        """The scalar node for each of `width` elements. A node that is not wide serves them all."""
+        return self._elements.get(node) or [node] * width
+
+    def _across(self, nodes: Sequence[int], width: int) -> Iterator[tuple[int, ...]]:
+        """For each of `width` elements, the scalar node of each of `nodes`."""
+        return zip(*[self._each(node, width) for node in nodes], strict=True) if nodes else repeat((), width)
+
+    def _rows(self, rows: Iterable[Sequence[int]]) -> Iterator[Any]:
+        """Rows of folded nodes as rows of scalar ones."""
+        return chain.from_iterable(self._across(row, self.folded.graph.width(*row)) for row in rows)
+
+    def _equations(self) -> Equations:
+        """The scalar equations."""
+        folded = self.folded
+        equations = dataclasses.replace(
+            folded,
+            graph=self._graph(),
+            wires={port: tuple(self.elements(wires)) for port, wires in folded.wires.items()},
+            slopes=dict(self._rows(folded.slopes.items())),
+            states=list(chain.from_iterable(map(self._variables, folded.states))),
+            derivatives=dict(self._rows(folded.derivatives.items())),
+            memories=list(chain.from_iterable(map(self._variables, folded.memories))),
+            element_names={},
+            updates=list(chain.from_iterable(map(self._updates, folded.updates))),
+            latches=list(self._rows(folded.latches)),
+            noises=list(chain.from_iterable(map(self._noises, folded.noises))),
+            channels=list(chain.from_iterable(map(self._channels, folded.channels))),
+            rules=list(chain.from_iterable(map(self._rules, folded.rules))),
+            modes=list(chain.from_iterable(map(self._modes, folded.modes))),
+            roots=list(chain.from_iterable(map(self._roots, folded.roots))),
+            idle=list(self._rows(folded.idle)),
+        )
+        for at, channel in enumerate(equations.channels):
+            equations.graph.data[channel.node] = at
+        graph = folded.graph
+        gathered = (graph.args[node] for node in graph.nodes(["gather"]) if node in folded.varying)
+        if folded.varying.issuperset(chain.from_iterable(gathered)):  # Else only some elements of a node may vary.
+            vars(equations)["varying"] = set(self.elements(folded.varying))
+        return equations
+
+    def _graph(self) -> Graph:
+        """The scalar graph."""
+        folded = self.folded.graph
+        graph = copy.copy(folded)
+        vars(graph).update({name: copy.copy(value) for name, value in vars(folded).items()}, widths={})
+        for node in folded.nodes(["gather"]):
+            graph.op[node] = "wire"
+            graph.data[node] = None
+            graph.args[node] = (self._gathered(node)[0],)
+        for node, width in self._widths.items():
+            is_gather = folded.op[node] == "gather"
+            args = zip(self._gathered(node)) if is_gather else self._across(folded.args[node], width)
+            graph.args[node] = next(args)
+            graph.args += args
+            graph.op += [graph.op[node]] * (width - 1)
+            graph.owner += [graph.owner[node]] * (width - 1)
+            data = graph.data[node]
+            graph.data += self._each(data, width)[1:] if graph.op[node] == "mode" else [data] * (width - 1)
+            if node in folded.slots:
+                graph.slots.update(zip(self._elements[node], count(folded.slots[node])))
+        for node in folded.nodes(["sum"]):
+            first, *terms, last = self._each(folded.args[node][0], folded.data[node])
+            totals = [first, *range(len(graph), len(graph) + len(terms))]
+            graph.args += zip(totals, terms, strict=False)
+            graph.op += ["add"] * len(terms)
+            graph.owner += [graph.owner[node]] * len(terms)
+            graph.data += [None] * len(terms)
+            graph.op[node] = "add"
+            graph.args[node] = (totals[-1], last)
+            graph.data[node] = None
+        return graph
+
+    def _gathered(self, node: int) -> list[int]:
+        """The scalar nodes that a `gather` takes."""
+        graph = self.folded.graph
+        sources = np.empty(graph.width(node), int)
+        for operand, piece in zip(graph.args[node], graph.data[node].pieces, strict=True):
+            is_wide = operand in self._elements
+            sources[piece.places] = np.array(self._elements[operand])[piece.elements] if is_wide else operand
+        taken: list[int] = sources.tolist()
+        return taken
+
+    def _variables(self, variable: Variable) -> Iterable[Variable]:
+        if variable.node not in self._elements:
+            return [variable]
+        names = self.folded.element_names[variable.node]
+        return _table(Variable, self._elements[variable.node], names, self._slots(variable.initial))
+
+    def _slots(self, first: int) -> Iterator[int]:
+        """The slots of the elements of a number, from that of the first."""
+        return count(first) if first in self._wide_numbers else repeat(first)
+
+    def _channels(self, channel: Channel) -> Iterable[Channel]:
+        nodes = self._each(channel.node, 1)
+        times, initials = map(self._slots, (channel.time, channel.initial))
+        rest = map(repeat, (channel.length, channel.window, channel.paused))
+        return _table(Channel, nodes, self._each(channel.source, len(nodes)), times, initials, *rest)
+
+    def _updates(self, update: Update) -> Iterable[Update]:
+        targets = self._each(update.target, 1)
+        return _table(Update, targets, self._each(update.value, len(targets)), repeat(update.clock))
+
+    def _noises(self, noise: Noise) -> Iterable[Noise]:
+        return _table(Noise, self._each(noise.node, 1), repeat(noise.clock), count(noise.ordinal))
+
+    def _rules(self, rule: Rule) -> Iterable[Rule]:
+        width = self.folded.graph.width(rule.condition, *chain.from_iterable(rule.changes))
+        pairs = [self._across(pair, width) for pair in rule.changes]
+        columns = dict(zip(Rule._fields, map(repeat, rule), strict=True)) | {
+            "condition": self._each(rule.condition, width),
+            "changes": zip(*pairs, strict=True) if pairs else repeat(()),
+        }
+        return _table(Rule, *columns.values())
+
+    def _modes(self, mode: Mode) -> Iterable[Mode]:
+        nodes = self._each(mode.node, 1)
+        directs = self._each(mode.direct, len(nodes))
+        event_functions = self._across(mode.event_functions, len(nodes))
+        return _table(Mode, nodes, directs, event_functions, repeat(mode.texts), repeat(mode.loop))
+
+    def _roots(self, root: Root) -> Iterable[Root]:
+        width = self.folded.graph.width(root.operand, root.power)
+        slots = [repeat(slot) if slot < 0 else count(slot) for slot in (root.width, root.slack, root.slope)]
+        operands = self._each(root.operand, width)
+        return _table(Root, operands, self._each(root.power, width), repeat(root.feeds_back), *slots)
+
+
+def _table(kind: type[Row], *columns: Iterable[Any]) -> Iterator[Row]:
+    """Named tuples from a column for each field, as many as the shortest has. It is quicker than calling `kind`."""
+    return map(partial(tuple.__new__, kind), zip(*columns, strict=False))
