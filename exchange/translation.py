@@ -58,9 +58,9 @@ class CodeGraph(Graph):
         self.position = 0
         super().__init__(0)
 
-    def new(self, op: str, args: tuple[int, ...] = (), data: Any = None) -> int:
+    def new(self, op: str, args: tuple[int, ...] = (), data: Any = None, width: int = 1) -> int:
         self.positions.append(self.position)
-        return super().new(op, args, data)
+        return super().new(op, args, data, width)
 
     def constant(self, node: int) -> float | None:
         """The value of a literal."""
