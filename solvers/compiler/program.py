@@ -96,8 +96,9 @@ class Program:
         self._controlled = [*equations.rates(), *watch.outputs]
         self.forcing = find_forcing(equations, self._controlled)
         self.centres = find_centres(equations, self.forcing)
-        regrowing = find_regrowing(equations)
-        self.may_regrow = integers([state.node in regrowing for state in equations.states])
+        groups = find_regrowing(equations)
+        followed = [each.node for each in (*equations.states, *equations.channels)]
+        self.regrowth_groups = integers([groups.get(node, 0) for node in followed] + [0] * len(event_functions))
         self.code = self.compile([*routines, *self._guard_routines()])
         slots = equations.graph.slots
         self.assignments = table(structs.Assignment, [(slots[target], gate) for target, _, gate in assignments])

@@ -1,17 +1,19 @@
-"""Finding the states that may decay by many decades and then grow again from what is left.
+"""Finding the groups of states that may decay by many decades and then grow again from what is left.
 
 The solution of dx/dt = (t - 10)·x falls to 2e-22 of its start and comes back. An error that was negligible beside its
-peak comes back with it, so such a state must be held to `rtol` however small it is. Two things mark it:
+peak comes back with it, so such a state must be held to `rtol` however small it is. Two things mark a group:
 
-- Its rate is zero wherever it is zero, so no input can outweigh what is left of it.
-- The rate depends on something else that changes, so a decay need not last.
+- Its states all drive one another, perhaps through delays, samplers and limits. Or it is a part of such a loop whose
+  rates have no term in the other states alone: one state, or those that drive one another directly.
+- Something else that changes scales that feedback or switches it, so a decay need not last.
 
-The same is asked of each group of states that all drive one another, such as those of an oscillator.
+An input that is added plays no part here, since it may be zero. If it is not, the group does not die away, and its
+tolerances stay as they are.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ....blocks.core.tape import ZERO
 from ....graph.ordering import components, reachable
@@ -25,63 +27,130 @@ _CHANGING = MOVING_LEAVES | {"memory", "ticks", "noise"}
 """The leaves that can change during a run."""
 
 
-def find_regrowing(equations: Equations) -> set[int]:
-    """The nodes of the states that may grow again."""
+def find_regrowing(equations: Equations) -> dict[int, int]:
+    """The number, from 1, of the group of each state that may grow again, and of each delayed signal in its loop."""
     graph = equations.graph
     steep = {root.operand for root in equations.roots}  # These may take a state to zero in a finite time.
-    found: set[int] = set()
-    for loop in components(_with_coefficients(equations), equations.drivers):
-        group = frozenset(node for node in loop if graph.op[node] == "state") if len(loop) > 1 else None
-        if not group or not steep.isdisjoint(loop):
+    if not (products := _with_coefficients(equations)):
+        return {}
+    sources: dict[int, Sequence[int]] = {node: graph.args[node][1:] for node in graph.nodes(["sample"])}
+    sources |= {update.target: [update.value] for update in equations.updates}
+    sources |= {channel.node: [channel.source] for channel in equations.channels}
+    groups: list[Collection[int]] = []
+    for nodes in components(products, lambda node: sources.get(node) or equations.drivers(node)):
+        states = [node for node in nodes if graph.op[node] == "state"] if len(nodes) > 1 else None
+        if not states or products.isdisjoint(nodes):
             continue
-        zeroed_by = _zeroed_by(equations, set(loop), group)
-        for states in {group, *(frozenset([state]) for state in group)}:
-            rates = [equations.derivatives[state] for state in states]
-            if all(states in zeroed_by[rate] for rate in rates) and _reads_others(graph, rates, states):
-                found |= states
-    return found
+        loop = _Loop(equations, set(nodes), sources, products)
+        if steep.isdisjoint(nodes) and loop.has_changing_coefficient(states):
+            groups.append([*states, *loop.sources])
+        if len(states) > 1:
+            groups += [part for part in loop.self_scaling_parts(steep) if loop.has_changing_coefficient(part)]
+    return {node: number for number, group in enumerate(groups, 1) for node in group}
 
 
-def _with_coefficients(equations: Equations) -> list[int]:
+def _with_coefficients(equations: Equations) -> set[int]:
     """The products, quotients and choices that may have a changing coefficient. Most models have few, or none."""
     graph = equations.graph
     plain = set(graph.nodes(["number", "literal"])) - {ZERO}
     event_functions = {node for mode in equations.modes for node in mode.event_functions}
     nodes = graph.nodes(["mul", "div", "select"])
-    return [node for node in nodes if node not in event_functions and plain.isdisjoint(graph.args[node])]
+    nodes = [node for node in nodes if node not in event_functions and plain.isdisjoint(graph.args[node])]
+    changing = graph.downstream(graph.nodes(_CHANGING | {"mode"}), graph.args.__getitem__) if nodes else set()
+
+    def may_have_one(node: int) -> bool:
+        first, *rest = graph.args[node]
+        if graph.op[node] != "select":
+            return changing.issuperset(graph.args[node])
+        is_limit = graph.op[first] == "mode" and not set(rest).isdisjoint(graph.args[graph.data[first]])
+        return first in changing and not is_limit
+
+    return set(filter(may_have_one, nodes))
 
 
-def _zeroed_by(equations: Equations, loop: set[int], group: frozenset[int]) -> dict[int, set[frozenset[int]]]:
-    """For each node of a feedback `loop`, the sets of states that make it zero if they are zero.
+class _Loop:
+    """The `nodes` of a feedback loop.
 
-    Only single states are tried, and the whole `group` of the loop's states.
+    `sources` has what each delayed or sampled value follows, and `products` the nodes that may scale a signal.
     """
-    graph = equations.graph
-    found: dict[int, set[frozenset[int]]] = {}
-    for node, *others in components(loop, lambda node: loop.intersection(graph.smooth_operands(node))):
-        op = graph.op[node]
-        operands = [found.get(operand, set()) for operand in graph.smooth_operands(node) if operand != ZERO]
-        if others:  # An algebraic loop.
-            found |= {each: set() for each in (node, *others)}
-        elif op == "state":
-            found[node] = {group, frozenset([node])}
-        elif op == "mul":
-            found[node] = set().union(*operands)
-        elif op == "div":
-            found[node] = operands[0].difference(*operands[1:])
-        else:
-            found[node] = set.intersection(*operands) if op in _KEEPING_ZERO else set()
-    return found
 
+    def __init__(
+        self, equations: Equations, nodes: set[int], sources: Mapping[int, Sequence[int]], products: set[int]
+    ) -> None:
+        self.graph = equations.graph
+        self.derivatives = equations.derivatives
+        self.drivers = equations.drivers
+        self.nodes = nodes
+        self.sources = {node: source for node, source in sources.items() if node in nodes}
+        self.products = products
+        owners = {self.graph.owner[node] for node in nodes}
+        self.regimes = {node for node in equations.changed_by_rules if self.graph.op[node] == "memory"}
+        self.regimes = {node for node in self.regimes if self.graph.owner[node] in owners}
+        """The memories by which its own blocks tell whether they are stuck or limited. Those follow the loop."""
 
-def _reads_others(graph: Graph, rates: Sequence[int], states: Collection[int]) -> bool:
-    """Whether these rates depend on anything that changes, besides the `states` and a switch that only freezes them."""
+    def self_scaling_parts(self, steep: set[int]) -> list[frozenset[int]]:
+        """The parts whose rates are zero if they are, and if all that is added from outside the loop is; largest first.
 
-    def operands(node: int) -> Sequence[int]:
-        return [graph.data[node]] if graph.op[node] == "mode" else graph.args[node]
+        None has a `steep` node in its own feedback.
+        """
+        parts: dict[int, set[frozenset[int]]] = {}
+        for nodes in components(self.nodes, lambda node: self.nodes.intersection(self.drivers(node))):
+            states = frozenset(node for node in nodes if node in self.derivatives)
+            if steep.isdisjoint(nodes):
+                parts |= {state: {states, frozenset([state])} for state in states}
+        zeroed_by = self._zeroed_by(parts)
+        every = frozenset(self.nodes.intersection(self.derivatives))
+        return [
+            part
+            for part in sorted(set().union(*parts.values()) - {every}, key=lambda part: (-len(part), min(part)))
+            if all(part in zeroed_by[self.derivatives[state]] for state in part)
+        ]
 
-    read = reachable([_unfrozen(graph, rate) for rate in rates], operands)
-    return any(graph.op[node] in _CHANGING and node not in states for node in read)
+    def _zeroed_by(self, parts: Mapping[int, set[frozenset[int]]]) -> dict[int, set[frozenset[int]]]:
+        """For each node, which of the `parts`, listed by their states, make it zero if they are zero."""
+        graph = self.graph
+
+        def inside(node: int) -> Sequence[int]:
+            return [each for each in self.sources.get(node) or graph.smooth_operands(node) if each in self.nodes]
+
+        found: dict[int, set[frozenset[int]]] = {}
+        for node, *others in components(self.nodes, inside):
+            op = graph.op[node]
+            operands = [found.get(operand, set()) for operand in inside(node)]
+            if others:  # A loop with no continuous state in it.
+                found |= {each: set() for each in (node, *others)}
+            elif op == "state":
+                found[node] = parts.get(node, set())
+            elif op == "mul":
+                found[node] = set().union(*operands)
+            elif op == "div":
+                numerator, denominator = (found.get(each, set()) for each in graph.args[node])
+                found[node] = numerator - denominator
+            else:
+                found[node] = set.intersection(*operands) if op in _KEEPING_ZERO or op == "delayed" else set()
+        return found
+
+    def has_changing_coefficient(self, states: Collection[int]) -> bool:
+        """Whether something else that changes scales or switches the feedback of these states, but to freeze it."""
+        graph = self.graph
+        read = reachable([_unfrozen(graph, self.derivatives[state]) for state in states], self._operands)
+        leaves = {node for node in read if graph.op[node] in _CHANGING and node not in self.sources}
+        own = graph.downstream(states, self._operands, read)
+        changing = graph.downstream(leaves.difference(states, self.regimes), self._operands, read)
+        for node in self.products & own:
+            first, second, *_ = graph.args[node]
+            if graph.op[node] == "select":
+                if first in changing and first not in own:
+                    return True
+            elif (first in own and second in changing) or (second in own and first in changing):
+                return True
+        return False
+
+    def _operands(self, node: int) -> Sequence[int]:
+        """What a node's value depends on, by way of comparisons and of the loop's delays too."""
+        return self.sources.get(node) or (
+            [self.graph.data[node]] if self.graph.op[node] == "mode" else self.graph.args[node]
+        )
 
 
 def _unfrozen(graph: Graph, rate: int) -> int:

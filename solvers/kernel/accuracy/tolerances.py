@@ -38,7 +38,6 @@ def follow_states(run: Run, new: Doubles) -> None:
     The size of a state that has never changed sign fades, so that a variance or a concentration is still resolved once
     it has fallen by many decades. For a state that swings about zero, a small value is no sign of a finer scale,
     and one that keeps ringing is held to its peak: following a bending mode as it dies away would triple the steps.
-    The size of one that may grow again (see `compiler.accuracy.regrowth`) is simply its latest magnitude, if not zero.
     """
     tolerances = run.tolerances
     sizes = tolerances.sizes
@@ -49,7 +48,6 @@ def follow_states(run: Run, new: Doubles) -> None:
     shares = tolerances.shares
     signs = tolerances.signs
     births = tolerances.births
-    may_regrow = tolerances.may_regrow
     # Where an event has cut the step short, what lay beyond it is all that has moved a state that was at rest.
     t = run.accepted_end if run.accepted_end < run.stepper.end else run.t
     x = run.memory
@@ -63,9 +61,38 @@ def follow_states(run: Run, new: Doubles) -> None:
             shares[i] = min(_SWING_FACTOR * shares[i], _RINGING_SHARE * run.control.rtol)
         births[i] = t if peaks[i] == 0 and x[i] == 0 else births[i]
         peaks[i] = max(peaks[i], magnitude)
-        faded = max(magnitude, fading[i] * sizes[i], _DEEPEST_FADE * peaks[i])
-        sizes[i] = magnitude if may_regrow[i] and magnitude else faded
+        sizes[i] = max(magnitude, fading[i] * sizes[i], _DEEPEST_FADE * peaks[i])
         absolute[i] = shares[i] * sizes[i] + noise[i] + LEAST_TOLERANCE
+    if tolerances.group_count:
+        _follow_groups(run, new)
+
+
+@native
+def _follow_groups(run: Run, new: Doubles) -> None:
+    """Let the sizes in each group that may grow again (see `compiler.accuracy.regrowth`) fall as far as all of it has.
+
+    While any of its states stays up, the rest of what it holds is lost in that one's error, and is not worth following.
+    """
+    tolerances = run.tolerances
+    groups = tolerances.groups
+    levels = tolerances.levels
+    for group in range(1, tolerances.group_count + 1):
+        levels[group] = 0.0
+    for i in range(run.n):
+        if groups[i] and new[i]:
+            levels[groups[i]] = max(levels[groups[i]], abs(new[i]) / tolerances.peaks[i])
+    for group in range(1, tolerances.group_count + 1):
+        levels[group] = levels[group] if levels[group] else 1.0  # What is exactly zero has nothing to grow from.
+    for i in range(run.n):
+        tolerances.sizes[i] = min(tolerances.sizes[i], followed_peak(run, i))
+        tolerances.absolute[i] = tolerances.shares[i] * tolerances.sizes[i] + tolerances.noise[i] + LEAST_TOLERANCE
+
+
+@native
+def followed_peak(run: Run, at: int) -> float:
+    """The peak of a quantity, scaled down as far as its group has died away."""
+    tolerances = run.tolerances
+    return float(tolerances.peaks[at] * tolerances.levels[tolerances.groups[at]])
 
 
 @native
@@ -103,7 +130,7 @@ def starts_afresh(run: Run, i: int) -> bool:
     x = abs(run.memory[i])
     change = abs(stepper.new[i] - run.memory[i])
     expected = _AFRESH_FACTOR * stepper.h * abs(stepper.k[0][i])
-    past = run.tolerances.sizes[i] if run.tolerances.may_regrow[i] else run.tolerances.peaks[i]
+    past = run.tolerances.sizes[i] if run.tolerances.groups[i] else run.tolerances.peaks[i]
     return bool(change > _AFRESH_FACTOR * max(x, past) or expected < min(x, change))
 
 
@@ -124,4 +151,4 @@ def watched_tolerance(run: Run, column: int) -> float:
     magnitude = abs(run.watch.samples[0][column])
     if magnitude > tolerances.peaks[at]:
         tolerances.peaks[at] = magnitude
-    return float(tolerances.share * tolerances.peaks[at] + tolerances.noise[at] + LEAST_TOLERANCE)
+    return float(tolerances.share * followed_peak(run, at) + tolerances.noise[at] + LEAST_TOLERANCE)

@@ -21,7 +21,9 @@ class Tolerances(ctypes.Structure):
     shares: Doubles  # (n,) that share for each state, which is more for one that rings
     sizes: Doubles  # (n,) the peak of each state, as it has faded
     fading: Doubles  # (n,) the factor by which that fades in a step
-    may_regrow: Integers  # (n,) whether each is held to `rtol` however far it falls
+    group_count: int  # of the groups that may die away and grow again
+    groups: Integers  # the number of each quantity's group, from 1; 0 if it is in none
+    levels: Doubles  # (1 + group_count,) the most that any state of each group has of its peak; the first is 1
     signs: Doubles  # (n,) the sign that each state had first
     peaks: Doubles  # the largest magnitude of each quantity so far
     births: Doubles  # (n,) the time at which each state left zero, or what was as good as zero; else minus infinity

@@ -122,7 +122,9 @@ def fill_tolerances(storage: Storage) -> None:
     storage.attach(tolerances, births=np.full(n, -math.inf), shares=np.full(n, tolerances.share))
     storage.attach(tolerances, sizes=np.zeros(n), peaks=np.zeros(count))
     storage.attach(tolerances, fading=np.full(n, _FADING), signs=n)
-    storage.attach_as_is(tolerances, may_regrow=storage.program.may_regrow)
+    tolerances.group_count = storage.program.regrowth_groups.max(initial=0)
+    storage.attach(tolerances, levels=np.ones(1 + tolerances.group_count))
+    storage.attach_as_is(tolerances, groups=storage.program.regrowth_groups)
 
 
 def fill_roots(storage: Storage) -> None:

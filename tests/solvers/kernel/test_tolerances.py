@@ -7,7 +7,20 @@ from scipy.integrate import quad
 from scipy.special import erf, gamma, gammainc
 
 import loopwright as lw
-from loopwright.blocks import ODE, Delay, Formula, PythonFunction, RateLimiter, Step, Sum, TransferFunction
+from loopwright.blocks import (
+    ODE,
+    Delay,
+    Formula,
+    Gain,
+    Hold,
+    Integrator,
+    PythonFunction,
+    RateLimiter,
+    Saturation,
+    Step,
+    Sum,
+    TransferFunction,
+)
 
 METHODS = ["auto", "rosenbrock"]
 
@@ -53,6 +66,77 @@ def test_so_does_an_oscillator_whose_damping_changes_sign():
     result = ode({"x": 1, "v": 0}, x="(t - 10) * x + 3 * v", v="(t - 10) * v - 3 * x").simulate(20, every=0.5)
     envelope = np.exp(result.t**2 / 2 - 10 * result.t)
     assert_allclose(result["o.x"] / envelope, np.cos(3 * result.t), atol=2e-4)
+
+
+def regrowing(*wires, **blocks):
+    """A state x, which starts at 1, with these blocks between it and its rate. `a` is t - 10, and `u` is 0."""
+    diagram = lw.Diagram().add(x=Integrator(1), a=Formula(y="t - 10"), u=Step(50), **blocks)
+    return diagram.wire(*wires)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "rate",
+    [
+        "a * x + u",
+        "a * (x - u)",
+        "clip(a * x, -100, 100)",
+        "a * clip(x + u, -5, 5)",
+    ],
+)
+def test_it_grows_again_with_an_idle_input_or_limit(method, rate):
+    diagram = regrowing("x -> f.x", "a -> f.a", "u -> f.u", "f -> x", f=Formula(["x", "a", "u"], y=rate))
+    result = diagram.simulate(20, every=0.5, method=method)
+    assert_allclose(result["x"], np.exp(result.t**2 / 2 - 10 * result.t), rtol=3e-4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_it_grows_again_from_what_a_faint_input_has_left(method):
+    result = ode({"x": 1}, x="(t - 10) * x + 1e-22").simulate(20, method=method)
+    assert result["o"][-1] == pytest.approx(1 + 1e-22 * np.exp(50) * (2 * np.pi) ** 0.5, rel=3e-4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("delay", [0.003, 0.5])
+def test_it_grows_again_through_a_delay(method, delay):
+    """The rate is made to have the solution exp(t²/2 - 10·t), which is also the history."""
+    rate = f"(a - 1) * x + late * exp(a * {delay} - {delay}**2 / 2)"
+    late = Delay(delay, history="exp(t**2 / 2 - 10 * t)")
+    wires = ["x -> f.x", "a -> f.a", "x -> late -> f.late", "f -> x"]
+    result = regrowing(*wires, late=late, f=Formula(["x", "a", "late"], y=rate)).simulate(20, every=0.5, method=method)
+    assert_allclose(result["x"], np.exp(result.t**2 / 2 - 10 * result.t), rtol=3e-4)
+
+
+@pytest.mark.parametrize("method", [*METHODS, "exact"])
+@pytest.mark.parametrize("delay", [0, 0.05])
+def test_a_loop_that_is_made_unstable_after_it_has_settled(method, delay):
+    """It is linear, so the reference is the same loop, scaled up by exp(2·t) to keep its size."""
+
+    def loop(growth):
+        rates = {"p": f"v + {growth} * p", "v": f"(-4 if t < 25 else 4) * v + {growth} * v + u"}
+        plant = ODE(["u"], {"p": 1, "v": 0}, rates)
+        limit = Saturation(-1e3, 1e3) if growth == 0 else Gain(1)
+        gain = Gain(9 * np.exp(growth * delay))
+        diagram = lw.Diagram().add(r=Step(99), e=Sum("+-"), k=gain, limit=limit, late=Delay(delay), o=plant)
+        return diagram.wire("r -> e.u1", "e -> k -> limit -> late -> o.u", "o.p -> e.u2")
+
+    result = loop(0).simulate(40, every=0.5, method=method)
+    scaled = loop(1.8).simulate(40, every=0.5, rtol=1e-10, atol=1e-13)
+    envelope = np.hypot(scaled["o.p"], scaled["o.v"] / 3)
+    assert_allclose((result["o.p"] * np.exp(1.8 * result.t) - scaled["o.p"]) / envelope, 0, atol=1e-3)
+
+
+def test_it_grows_again_in_a_sampled_loop():
+    law = Formula(["x", "h", "a"], y="a * x + 1e-30 * h")
+    loop = regrowing("x -> f.x", "x -> h -> f.h", "a -> f.a", "f -> x", h=Hold(2), f=law)
+    assert loop.simulate(20)["x"][-1] == pytest.approx(1, rel=3e-4)
+
+
+def test_a_scheduled_loop_that_settles_on_its_reference_does_not_follow_its_rounding():
+    def steps(gain):
+        return ode({"x": 0, "v": 0}, x="v", v=f"{gain} * (1 - x) - 2 * v").simulate(500).statistics.steps
+
+    assert steps("(2 + t / 1e9)") < 1.2 * steps("2")
 
 
 def test_a_chain_that_has_died_away_can_be_kicked_again():
