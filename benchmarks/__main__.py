@@ -29,7 +29,7 @@ from pathlib import Path
 
 import tasks
 from table import PACKAGES, Options, markdown
-from workloads import cases, chain, dense, loop, orbit, roll, stiff, three_axes, wide
+from workloads import cases, chain, dense, loop, orbit, rod, roll, stiff, three_axes, wide
 
 BENCHMARKS = {
     "loop": loop.WORKLOAD,
@@ -42,6 +42,9 @@ BENCHMARKS = {
     "dense500": dense.workload(500, is_closed=False),
     "dense200_nonlinear": dense.workload(200, is_closed=True),
     "dense500_nonlinear": dense.workload(500, is_closed=True),
+    "dense500_recorded": dense.recorded(500),
+    "rod500_nonlinear": rod.workload(500, is_smooth=True),
+    "rod500_limited": rod.workload(500, is_smooth=False),
     "wide": wide.WORKLOAD,
     "chain100": chain.workload(100),
     "chain10000": chain.workload(10_000),

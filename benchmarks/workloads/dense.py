@@ -14,7 +14,7 @@ from comparison import Run, Workload
 from scipy import linalg, signal
 
 import loopwright as lw
-from loopwright.blocks import Formula, Sine, StateSpace
+from loopwright.blocks import Formula, Sine, StateSpace, TimeSeries
 
 _DAMPING = 0.02
 _FREQUENCIES = (1, 30)
@@ -73,4 +73,29 @@ def workload(order: int, is_closed: bool) -> Workload:
             ),
         },
         times_set_up=not is_closed,
+    )
+
+
+def recorded(order: int) -> Workload:
+    """The plant driven by a recording of noise, with a sample at each row. That is the job that `lsim` is exact for."""
+    plant = functools.cache(lambda: Structure.of(order))
+
+    def samples(times: np.ndarray) -> np.ndarray:
+        return np.random.default_rng(0).normal(size=len(times))
+
+    def lsim(times: np.ndarray) -> Run:
+        values = samples(times)
+        return lambda rtol: signal.lsim((*plant(), 0), values, times)[1]
+
+    def loopwright(times: np.ndarray) -> Run:
+        recording = TimeSeries(times=times, values=samples(times))
+        diagram = lw.Diagram("dense").add(recording=recording, plant=StateSpace(*plant()))
+        return s.with_loopwright(diagram.wire("recording -> plant"), times, "plant")
+
+    return Workload(
+        f"Dense plant of {order} states, driven by a recording",
+        stop=20,
+        every=0.01,
+        reference=lambda times: lsim(times)(0),
+        simulators={table.OURS: loopwright, table.SCIPY: lsim},
     )

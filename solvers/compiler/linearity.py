@@ -1,7 +1,7 @@
 """Finding whether a model is linear between its instants, so that `kernel.exact` can step it.
 
 It is if each rate, event function and delay's input is a sum of held terms, and of held coefficients times states,
-delayed signals, the time, and sines of the time.
+delayed signals, the time, and sines of the time. A large model may also have a few `nonlinearities`.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from typing import NamedTuple
 from ...blocks.core.tape import ZERO
 from ...graph.ordering import reachable
 from .equations import Equations
+from .nonlinearities import Split
 from .operations import ALIASES, DOMAIN_LIMITED
 
 # The kinds of term that a node may have, as bits.
@@ -24,12 +25,26 @@ _MODAL = 32
 """Not a term, but the mark of a node that depends on a mode."""
 _STAIRS = 64
 """The mark of one that depends on a staircase of time, which a row works out afresh."""
-_MARKS = _MODAL | _STAIRS
+_SWITCHED = 128
+"""The mark of one that depends on anything that instants change."""
+_MARKS = _MODAL | _STAIRS | _SWITCHED
 _MOVING = _TIME | _STATE | _SINE | _NONLINEAR
 
+_OF_LEAVES = {
+    **dict.fromkeys(["state", "delayed"], _STATE),
+    **dict.fromkeys(["number", "literal"], _HELD),
+    "time": _TIME,
+    "mode": _HELD | _MODAL | _SWITCHED,
+}
 _SUMS = frozenset([*ALIASES, "add", "sub", "neg", "strict", "sample", "dot"])
 _OPAQUE = frozenset(["inverse", "call", "result", "sense", "sensitivity"])
 """The operations that cannot be probed: those of Python functions, and the inverse of a loop's Jacobian."""
+_LEAST_SPLIT_STATES = 40
+"""A model with fewer states is stepped as cheaply with its nonlinearities left in."""
+_LEAST_ONE_REGIME_STATES = 150
+"""With fewer, regimes are cheap enough."""
+_STATES_PER_POLYNOMIAL = 7
+"""A model must have so many for each nonlinearity and each argument, whose polynomials have as many terms."""
 
 
 class LinearForm(NamedTuple):
@@ -50,13 +65,37 @@ class Linearity(NamedTuple):
     """The form of the dynamics and all the signals together, unless the signals are better left to their routine."""
     ramped: list[int]
     held: list[int]
+    split: Split | None = None
+    """The nonlinearities that must be taken out for all this to hold."""
+    in_one_regime: Linearity | None = None
+    """Another form of a large model, in which all that switches its coefficients is taken out as a nonlinearity."""
 
 
 def find_linearity(equations: Equations, controlled: Sequence[int], signals: Sequence[int]) -> Linearity | None:
     """The form of the `controlled` nodes: the rates, then the watched signals. None if it is not linear."""
     if equations.roots or any(channel.window for channel in equations.channels):
         return None
-    terms = _Terms(equations, _kinds_of_unknowns(equations))
+    of_unknowns = _kinds_of_unknowns(equations)
+    terms = _Terms(equations, of_unknowns)
+    found = _whole(terms, controlled, signals)
+    if found is None and len(equations.states) >= _LEAST_SPLIT_STATES:
+        found = _in_parts(terms, controlled)
+    if found and found.dynamics.keys and len(equations.states) >= _LEAST_ONE_REGIME_STATES:
+        return found._replace(in_one_regime=_in_parts(_Terms(equations, of_unknowns, may_switch=False), controlled))
+    return found
+
+
+def _in_parts(terms: _Terms, controlled: Sequence[int]) -> Linearity | None:
+    """The form of what is left of the `controlled` nodes when their nonlinearities are split off, if they can be."""
+    terms.form(controlled)
+    split = terms.split(controlled)
+    rest = split and _whole(_Terms(split.equations, _kinds_of_unknowns(split.equations)), split.linear_part, ())
+    return rest._replace(with_signals=None, split=split) if rest else None
+
+
+def _whole(terms: _Terms, controlled: Sequence[int], signals: Sequence[int]) -> Linearity | None:
+    """The form of the `controlled` nodes, if they are linear as they stand."""
+    equations = terms.equations
     dynamics = terms.form(controlled)
     if dynamics is None:
         return None
@@ -84,9 +123,13 @@ def _kinds_of_unknowns(equations: Equations) -> int:
 
 
 class _Terms:
-    """Works out the kinds of term in nodes, and gathers their coefficients and sines."""
+    """Works out the kinds of term in nodes, and gathers their coefficients and sines.
 
-    def __init__(self, equations: Equations, of_unknowns: int) -> None:
+    Unless coefficients `may_switch`, the product of one that does with a state counts as nonlinear.
+    """
+
+    def __init__(self, equations: Equations, of_unknowns: int, may_switch: bool = True) -> None:
+        self._may_switch = may_switch
         self.equations = equations
         self._of_unknowns = of_unknowns
         self.graph = equations.graph
@@ -127,6 +170,44 @@ class _Terms:
         keys = {graph.slots[node] for node in read if node in graph.slots and graph.op[node] != "number"}
         return LinearForm(sorted(keys), self._sines.copy(), bool(self.found & _TIME))
 
+    def split(self, nodes: Sequence[int]) -> Split | None:
+        """Split off what keeps these `nodes` from having a `form`; None if that is too much, or cannot be done."""
+        kinds = self.kinds
+        nonlinear = [node for node in nodes if kinds[node] & _NONLINEAR]
+        outer = reachable(nonlinear, lambda node: self._nonlinear_operands(node) if self._is_sum(node) else ())
+        outputs = sorted(node for node in outer if not self._is_sum(node))
+        most = len(self.equations.states) // _STATES_PER_POLYNOMIAL
+        if not 0 < len(outputs) <= most:
+            return None
+        inside = sorted(reachable(outputs, self._nonlinear_operands))
+        read = {operand for node in inside for operand in self._operands(node)}.difference(inside)
+        arguments = sorted(node for node in read if kinds[node] & _STATE)
+        if len(outputs) + len(arguments) > most or any(map(self._needs_whole_model, inside)):
+            return None
+        return Split(self.equations, nodes, outputs, inside, arguments)
+
+    def _nonlinear_operands(self, node: int) -> list[int]:
+        return [operand for operand in self._operands(node) if self.kinds[operand] & _NONLINEAR]
+
+    def _is_sum(self, node: int) -> bool:
+        """Whether a node is a sum of its moving operands, with held weights."""
+        op = self.graph.op[node]
+        operands = self._operands(node)
+        if self._needs_whole_model(node):
+            return False
+        return op in _SUMS or (op == "select" and len(operands) == 1) or self._held_operand(op, operands) is not None
+
+    def _needs_whole_model(self, node: int) -> bool:
+        """Whether a node's value takes more than its operands: a loop to solve, Python, or modes worked out afresh."""
+        if node in self.equations.torn or self.graph.op[node] in _OPAQUE:
+            return True
+        return self._is_guarded(node) and any(self.kinds[operand] & _MODAL for operand in self._operands(node))
+
+    def _is_guarded(self, node: int) -> bool:
+        """Whether the scheduler works out afresh the modes in front of a node, so that they are not held."""
+        op = self.graph.op[node]
+        return op in DOMAIN_LIMITED or (op == "select" and bool(self.graph.data[node]))
+
     def _operands(self, node: int) -> tuple[int, ...]:
         """The operands that a node's value comes from while the solver steps."""
         graph = self.graph
@@ -149,7 +230,7 @@ class _Terms:
         if op in _OPAQUE:
             return _NONLINEAR
         if not operands:
-            return {"state": _STATE, "delayed": _STATE, "time": _TIME, "mode": _HELD | _MODAL}.get(op, _HELD)
+            return _OF_LEAVES.get(op, _HELD | _SWITCHED)
         found = self._of_operands.get(operands)
         if found is None:
             found = 0
@@ -161,8 +242,7 @@ class _Terms:
         if len(operands) == 1 and op == "select":  # It is a tie; see `_operands`.
             selector = self.graph.args[node][0]
             return found | _STAIRS if self.graph.args[selector] == (self.equations.observer,) else found
-        # The scheduler works out afresh the modes in front of these, so they are not held.
-        if found & _MODAL and (op in DOMAIN_LIMITED or (op == "select" and self.graph.data[node])):
+        if found & _MODAL and self._is_guarded(node):
             return _NONLINEAR
         if not found & _MOVING:
             return found | _HELD
@@ -172,13 +252,19 @@ class _Terms:
             return _SINE | (found & _MARKS)
         return self._scaled(op, operands) | (found & (_MARKS | _NONLINEAR))
 
+    def _held_operand(self, op: str, operands: tuple[int, ...]) -> int | None:
+        """The place of the held operand that makes a product, quotient or choice linear in the others, if any."""
+        if op not in ("mul", "div", "select"):
+            return None
+        is_second = op == "div" or (op == "mul" and self.kinds[operands[0]] & _MOVING != 0)
+        is_fixed = not self._may_switch and any(self.kinds[operand] & (_STATE | _NONLINEAR) for operand in operands)
+        barred = _MOVING | _SWITCHED if is_fixed else _MOVING
+        return None if self.kinds[operands[is_second]] & barred else int(is_second)
+
     def _scaled(self, op: str, operands: tuple[int, ...]) -> int:
         """The kinds of term in a product, quotient or choice of moving nodes. The held operand is a coefficient."""
-        if op not in ("mul", "div", "select"):
-            return _NONLINEAR
-        is_second = op == "div" or (op == "mul" and self.kinds[operands[0]] & _MOVING != 0)
-        at = 1 if is_second else 0  # The operand that must be held.
-        if self.kinds[operands[at]] & _MOVING:
+        at = self._held_operand(op, operands)
+        if at is None:
             return _NONLINEAR
         found = 0
         for operand in operands[:at] + operands[at + 1 :]:

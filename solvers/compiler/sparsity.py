@@ -8,6 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+_LEAST_DENSE_SIZE = 96
+_DENSE_SHARE = 1 / 3
+"""A matrix of that size, with this share of its entries, is factored faster as a full one by LAPACK."""
+
 
 class Pattern(NamedTuple):
     """The nonzero pattern of the LU factors, in compressed sparse rows.
@@ -22,6 +26,8 @@ class Pattern(NamedTuple):
     diagonals: np.ndarray
     columns: np.ndarray
     places: np.ndarray
+    is_dense: bool = False
+    """Whether it is the whole matrix in its own order, for LAPACK. It then lists no `columns`."""
 
     @property
     def operations(self) -> int:
@@ -35,6 +41,10 @@ def factor_pattern(size: int, rows: np.ndarray, columns: np.ndarray) -> Pattern:
     An entry in a further column, which is not by a state, has the place 0.
     """
     inside = columns < size
+    if size >= _LEAST_DENSE_SIZE and np.count_nonzero(inside) >= _DENSE_SHARE * size**2:
+        order = np.arange(size)
+        places = np.where(inside, rows * size + columns, 0)
+        return Pattern(order, np.arange(size + 1) * size, order * (size + 1), order[:0], places, is_dense=True)
     rows = rows[inside]
     columns = columns[inside]
     later = _eliminated(size, rows, columns)

@@ -14,6 +14,7 @@ import llvmlite.binding as llvm
 from numba import types
 
 from ..compiler.machine_code import target_machine
+from .accuracy.forcing import check_forcing
 from .driver import advance
 from .exact.turns import take_turn
 from .loops.search import solve_loop
@@ -31,6 +32,7 @@ _ROUTINE = (
 )
 _ENTRIES: Entries = {
     "write_row": (write_present_row, *_ROUTINE),
+    "check_forcing": (check_forcing, *_ROUTINE),
     "advance": (advance, (Record(Run), types.int64), "ptr %run, i64 %budget"),
     "solve_loop": (
         solve_loop,

@@ -50,7 +50,7 @@ def _attempt(run: Run) -> float:
             rosenbrock.stiff_step(run)
         else:
             explicit_step(run)
-            if run.stiff.automatic or (run.roots.count and not run.control.fixed):
+            if rosenbrock.is_watching_stiffness(run):
                 run.stiff.estimate = rosenbrock.stiffness(run)
         error = control.error_norm(run)
         overlaps = overlaps or delays.latest_read > run.t
@@ -173,21 +173,32 @@ def _is_exact_turn(run: Run) -> bool:
 
 
 @native
+def _take_first_stage(run: Run) -> None:
+    """Evaluate the first stage of the next step, unless that is to be exact. The run fails if it is not finite."""
+    if run.exact.routine and _is_exact_turn(run):
+        return
+    rates(run, run.t, run.memory, run.stepper.k[0])
+    if run.status == Status.RUNNING and not all_finite(run.stepper.k[0], run.n):
+        run.fault.kept = 0
+        run.status = Status.NOT_FINITE
+        keep_fault(run, run.t, run.memory)
+
+
+@native
 def _take_exact_turn(run: Run) -> None:
     """Let `exact` take a stretch of steps, rows and all. Then prepare for the instant or the step that follows."""
     steps = run.counts.steps
     run.exact.target = control.next_instant(run)
     call(run.exact.routine, run.t, run.memory, run.memory, run.memory, run)
-    if run.counts.steps == steps:
-        return
-    run.watch.crossed = -1
-    run.stiff.has_jacobian = 0
-    run.accepted_end = run.t
-    run.scheduled = run.phase == Phase.INSTANT
-    if run.phase == Phase.STEP:
-        if run.tolerances.automatic:
+    if run.counts.steps > steps:
+        run.watch.crossed = -1
+        run.stiff.has_jacobian = 0
+        run.accepted_end = run.t
+        run.scheduled = run.phase == Phase.INSTANT
+        if run.tolerances.automatic and (run.phase == Phase.STEP or run.exact.nonlinear.count):
             tolerances.catch_up(run, run.counts.steps - steps)
-        rates(run, run.t, run.memory, run.stepper.k[0])
+    if run.phase == Phase.STEP:
+        _take_first_stage(run)
 
 
 @native
@@ -229,11 +240,7 @@ def _instant(run: Run) -> None:
         return
     if run.roots.count:
         roots.follow_roots(run)
-    rates(run, run.t, run.memory, run.stepper.k[0])
-    if run.status == Status.RUNNING and not all_finite(run.stepper.k[0], run.n):
-        run.fault.kept = 0
-        run.status = Status.NOT_FINITE
-        keep_fault(run, run.t, run.memory)
+    _take_first_stage(run)
 
 
 @native
@@ -260,13 +267,14 @@ def advance(run: Run, budget: int) -> None:
         if recorder.row_count >= recorder.capacity or recorder.event_count > recorder.event_capacity // 2:
             return
         if run.phase == Phase.STEP:
-            if run.tolerances.wanted or (run.stiff.active and not run.routines.jacobian):
+            is_exact = _is_exact_turn(run)
+            if not is_exact and (run.tolerances.wanted or (run.stiff.active and not run.routines.jacobian)):
                 run.status = Status.NEEDS_JACOBIAN
                 return
             if run.history.count and not history.has_room(run):
                 run.status = Status.NEEDS_HISTORY
                 return
-            if not _is_exact_turn(run):
+            if not is_exact:
                 _step(run)
             elif not run.exact.routine:
                 run.status = Status.NEEDS_EXACT

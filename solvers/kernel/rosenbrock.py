@@ -22,6 +22,8 @@ alone would keep it well below half of that.
 """
 _STIFFNESS_LOSS = 10.0
 """A state's own rate that falls by this factor within a step was no guide to that step."""
+_STEPS_PER_WATCH = 7
+"""One step in so many is tested, since the test costs up to a third of a step. It is odd, as steps may alternate."""
 _MIN_STEPS_TO_SWITCH = 10_000
 """Explicit steps that must be left to go. Fewer take less time than compiling the Jacobian."""
 _TRIAL_STEPS = 60
@@ -69,7 +71,7 @@ def stiff_step(run: Run) -> None:
     u = stiff.increments
     if not stiff.has_jacobian:
         update_jacobian(run)
-    sparse.factor(stiff, n, 1 / (stiff.gamma * h))
+    sparse.factor(run, 1 / (stiff.gamma * h))
     for stage in range(_STAGES):
         if stage:
             combine(stepper.trial, run.memory, 1.0, stiff.a[stage], u, stage, n)
@@ -77,7 +79,7 @@ def stiff_step(run: Run) -> None:
         combine(u[stage], k[stage], 1 / h, stiff.coupling[stage], u, stage, n)
         for i in range(n):
             u[stage][i] += h * stiff.d[stage] * stiff.by_time[i]
-        sparse.solve(stiff, n, u[stage])
+        sparse.solve(run, u[stage])
     combine(stepper.new, run.memory, 1.0, stiff.a[_STAGES], u, _STAGES, n)
     for row in range(2):
         combine(stepper.dense[row + 1], stepper.zeros, 1.0, stiff.dense_weights[row], u, _STAGES - 1, n)
@@ -107,7 +109,7 @@ def _estimate_error(run: Run) -> None:
     for i in range(run.n):
         # f less the slope of the dense output, whose terms have the derivatives 1, 1/2 and 5/16 at θ = 1/4.
         error[i] = stepper.k[_STAGES][i] - (dense[0][i] + dense[1][i] / 2 + dense[2][i] * 5 / 16) / stepper.h
-    sparse.solve(stiff, run.n, error)
+    sparse.solve(run, error)
     for i in range(run.n):
         error[i] = abs(error[i]) if run.t < inside < stepper.end else 0.0
         if not abs(stiff.increments[_STAGES - 1][i]) <= error[i]:
@@ -138,6 +140,14 @@ def loses_stiffness(run: Run) -> bool:
             if run.stepper.h * before > 1 and _STIFFNESS_LOSS * abs(stiff.entries[entry]) < before:
                 return True
     return False
+
+
+@native
+def is_watching_stiffness(run: Run) -> bool:
+    """Whether to estimate the `stiffness` of the explicit step in hand. With no sign of any, a few steps will do."""
+    if run.roots.count:
+        return not run.control.fixed
+    return bool(run.stiff.automatic and (run.stiff.evidence or run.counts.steps % _STEPS_PER_WATCH == 0))
 
 
 @native
@@ -177,6 +187,8 @@ def choose_method(run: Run, squared_stiffness: float) -> None:
             stiff.explicit_step = h
             stiff.since = run.t
             stiff.steps = 0
+            if run.exact.awaits_stiffness:
+                run.exact.turn.resume_at = run.counts.steps
         return
     stiff.steps += 1
     if stiff.steps % _TRIAL_STEPS:

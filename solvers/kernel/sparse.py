@@ -1,22 +1,25 @@
 """LU factors of shift·I - J, on a pattern that was worked out beforehand.
 
 There is no pivoting. A poor pivot shows as a large error estimate, and the shorter step that follows enlarges the shift
-until the diagonal dominates.
+until the diagonal dominates. A large dense matrix is handed to `runtime.dense_factors` instead.
 """
 
-from .native import native, shifted
-from .structs import Doubles, Stiff
+from .native import call, native, shifted
+from .structs import Doubles, Run
+from .vectors import copy
 
 _LONG_RUN = 16
 """So many adjacent columns, as a dense plant has, are faster in vector instructions than by their indices."""
 
 
 @native
-def factor(stiff: Stiff, n: int, shift: float) -> None:
+def factor(run: Run, shift: float) -> None:
     """Factor shift·I - J, of shape (n, n), into `stiff.factors`, on the rows of `compiler.sparsity.Pattern`.
 
     Each row holds L left of its diagonal, then the reciprocal of the pivot, then U.
     """
+    stiff = run.stiff
+    n = run.n
     factors = stiff.factors
     columns = stiff.columns
     starts = stiff.row_starts
@@ -27,6 +30,9 @@ def factor(stiff: Stiff, n: int, shift: float) -> None:
     for entry in range(stiff.entry_count):
         if stiff.entry_columns[entry] < n:
             factors[stiff.entry_places[entry]] = -stiff.entries[entry]
+    if stiff.dense_factor:
+        call(stiff.dense_factor, shift, run.memory, run.memory, run.memory, run)
+        return
     for row in range(n):
         factors[diagonals[row]] += shift
         for at in range(starts[row], starts[row + 1]):
@@ -55,8 +61,15 @@ def _subtract(target: Doubles, ratio: float, source: Doubles, n: int) -> None:
 
 
 @native
-def solve(stiff: Stiff, n: int, vector: Doubles) -> None:
+def solve(run: Run, vector: Doubles) -> None:
     """Overwrite `vector`, of n elements, with (shift·I - J)⁻¹·vector, by forward and back substitution."""
+    stiff = run.stiff
+    n = run.n
+    if stiff.dense_solve:
+        copy(stiff.work, vector, n)
+        call(stiff.dense_solve, 0.0, run.memory, run.memory, run.memory, run)
+        copy(vector, stiff.work, n)
+        return
     factors = stiff.factors
     columns = stiff.columns
     starts = stiff.row_starts

@@ -1,4 +1,4 @@
-"""Python's part in the exact method: deciding whether a run may use it, and laying out its memory."""
+"""Python's part in the exact method: answering the kernel's request for it, and laying out its memory."""
 
 from __future__ import annotations
 
@@ -9,20 +9,19 @@ from fractions import Fraction
 import numpy as np
 
 from ..compiler.linearity import LinearForm, Linearity
+from ..compiler.nonlinearities import Split
 from ..compiler.program import integers
 from ..kernel import structs
 from ..kernel.structs import LANES, MAX_REGIMES, NODES
-from . import time_base
+from ..kernel.structs.exact import CACHE_PERIOD
+from . import exact_choice, time_base
 from .kernel_cache import exact_kernel, kernel
 from .settings import Settings
 from .workspace import FEWEST_STEPS, Workspace
+from .workspace.storage import blank_rows
 
 _FIRST_STEPS = 32
 """The steps after which `auto` first judges the pace of a run. It does so again each time that they have doubled."""
-_MANY_STEPS = 2000
-"""Steps still to go for which it loads the exact method. Fewer take less time than that does..."""
-_SMALL_MODEL = 40
-"""...unless the model has more states than this. Then they count in proportion to the square of the states."""
 _MAX_STATES = 1500
 """Above this, the matrices of one regime would not fit in the pool."""
 _MAX_ROWS_IN_STEP = 32
@@ -47,22 +46,38 @@ _LOG_ROUNDING = 1e-15
 _SCRATCH_ROWS = NODES + 5
 """The rows of `Exact.scratch`: the samples of a polynomial and its check, and four more."""
 _ALLOWANCE = 2000.0
-"""The work, in ordinary steps, for which `auto` trusts the exact method before it compares it with the others."""
+"""The work, in ordinary steps, for which `auto` trusts the exact method before it compares it with the others.
+Its first ladders come on top of that.
+"""
 _ALLOWANCE_BY_NAME = 1e5
 """The same if the user chose the method."""
 _FIRST_OTHERS_STEPS = 32.0
 """The steps that the others then take."""
+_ROUNDING = 2.0**-53
+_ERROR_SHARE = 0.02
+"""The share of `rtol` that the rounding of a regime's coefficients is estimated to come to, at most..."""
+_DENSE_SHARE = 0.25
+"""...but a large model with this share of n² operations is a matrix as written. Every method rounds that alike, so it
+may have all of `rtol`.
+"""
+_HARMLESS_CONDITION = 1e3
+"""A condition number that is accepted however tight `rtol` is, since any method would lose as much."""
+_EVEN_SPACING = 1e-9
+"""The times of a recording are evenly spaced if they are so to within this share of their spacing."""
+_SPACINGS_COMPARED = 16
+"""The first of them that are looked at. It only saves work if the others are the same."""
 
 
 def schedule(workspace: Workspace, settings: Settings) -> None:
-    """Say after how many steps the kernel is to ask for the exact method. `auto` needs rows on a grid for that."""
+    """Say after how many steps the kernel is to ask for the exact method. With no grid, `auto` spares a small model."""
     run = workspace.run
     if not 0 < run.n <= _MAX_STATES:
         return
+    is_large = run.n > exact_choice.SMALL_MODEL
     if settings.method == "exact":
-        run.exact.by_name = 1
         run.exact.turn.resume_at = 0
-    elif settings.method == "auto" and settings.every and workspace.program.linearity is not None:
+    elif settings.method == "auto" and (is_large or (settings.every and workspace.program.linearity is not None)):
+        run.exact.awaits_stiffness = is_large
         run.exact.turn.resume_at = _FIRST_STEPS
         run.exact.turn.began = run.t
 
@@ -71,54 +86,88 @@ def load(workspace: Workspace, settings: Settings) -> None:
     """Answer the kernel's request: fill `run.exact`, or else say when to ask again, if ever."""
     run = workspace.run
     exact = run.exact
-    memory = workspace.memory
-    equations = workspace.program.equations
-    periods = [float(memory[clock.numbers.start]) for clock in equations.clocks if clock.periodic]
-    if not exact.by_name and _steps_to_go(run, periods) * max(1, run.n / _SMALL_MODEL) ** 2 < _MANY_STEPS:
-        exact.turn.resume_at = 2 * run.counts.steps
-        exact.turn.began = run.t
-        exact.turn.ordinary_steps = run.counts.steps
+    turn = exact.turn
+    by_name = settings.method == "exact"
+    periods = _periods(workspace)
+    if not (by_name or exact_choice.is_long(workspace, periods)):
+        _put_off(run)
         return
     linearity = workspace.program.linearity
     if linearity is None or run.recorder.parts:
-        exact.turn.resume_at = math.inf
+        exact.awaits_stiffness = 0
+        turn.resume_at = math.inf
         return
-    delays = [float(memory[channel.time]) for channel in equations.channels]
+    if linearity.in_one_regime and exact_choice.regimes_are_dear(workspace, len(linearity.dynamics.keys)):
+        linearity = linearity.in_one_regime
+    delays = [float(workspace.memory[channel.time]) for channel in workspace.program.equations.channels]
     every = settings.every or math.inf
     # With a tick at nearly every row, it costs less to record each than to prepare for a series of them.
     form = linearity.with_signals if min(periods, default=math.inf) > 2 * every else None
     width = run.recorder.width if form else 0
     most_rows = max(1, min(_MAX_ROWS_IN_STEP, _MAX_VALUES_IN_STEP // width)) if width else 1
-    limit = (settings.step or (run.stop - run.start) / FEWEST_STEPS) if settings.every else run.control.longest
-    exact.longest = _longest_step(tuple(periods), every, tuple(delays), most_rows, limit)
-    exact.row_spacing = every
+    ignores_sources = settings.every and not linearity.split  # It follows them exactly, and need not draw them.
+    limit = (settings.step or (run.stop - run.start) / FEWEST_STEPS) if ignores_sources else run.control.longest
+    longest = _longest_step(tuple(periods), every, tuple(delays), most_rows, limit)
+    if not longest or not (by_name or exact_choice.repays(workspace, linearity, periods, longest)):
+        _put_off(run)
+        return
     last_part = most_rows * width if settings.every else run.n
     chosen = form if form and width else linearity.dynamics
 
     def fill() -> None:
+        if linearity.split:
+            _fill_nonlinearities(workspace, linearity.split)
         _lay_out(workspace, linearity, chosen, width)
         layout = exact.layout
         layout.height = _padded(layout.first_delayed + 1 + layout.watched * (NODES + 1) + last_part)
-        _allocate(workspace)
+        _allocate(workspace, linearity.split)
+        exact.worst_condition = _worst_condition(workspace)
+        turn.ordinary_work = exact_choice.ordinary_work(workspace)
+        turn.element_work = exact_choice.element_work(run.n)
         exact.write_row = kernel().write_row
         exact.routine = exact_kernel()
 
-    workspace.fill_once("exact", (width, last_part), fill)
-    turn = exact.turn
-    if not exact.cache.capacity or not exact.longest:
+    workspace.fill_once("exact", (width, last_part, linearity.split), fill)
+    if not exact.cache.capacity:
         turn.resume_at = math.inf
-    turn.proposal = exact.longest
+    exact.awaits_stiffness = 0
+    exact.longest = longest
+    exact.row_spacing = every
+    turn.proposal = longest
     turn.began = run.t
     turn.instants = -1
-    turn.allowance = _ALLOWANCE_BY_NAME if exact.by_name else _ALLOWANCE
+    turn.allowance = _ALLOWANCE_BY_NAME if by_name else _ALLOWANCE
+    turn.allowance += exact_choice.most_outlay(run.n) / turn.ordinary_work
     turn.others_steps = _FIRST_OTHERS_STEPS
 
 
-def _steps_to_go(run: structs.Run, periods: list[float]) -> float:
-    """The steps that the other methods would still take, by the present or the recent mean, whichever is longer."""
+def _put_off(run: structs.Run) -> None:
+    """Have the kernel ask again when the run has taken as many steps more."""
     turn = run.exact.turn
-    present = min([run.control.proposal, run.control.longest, *periods])
-    return float((run.stop - run.t) / max(present, (run.t - turn.began) / (run.counts.steps - turn.ordinary_steps)))
+    turn.resume_at = 2 * run.counts.steps or math.inf
+    turn.began = run.t
+    turn.ordinary_steps = run.counts.steps
+
+
+def _periods(workspace: Workspace) -> list[float]:
+    """The periods of the clocks, among them the spacing of each recording whose times are evenly spaced."""
+    periods = []
+    for clock in workspace.program.equations.clocks:
+        first = clock.numbers.start
+        if clock.periodic:
+            periods.append(workspace.memory.item(first))
+        elif clock.numbers.size > _SPACINGS_COMPARED:
+            spacings = np.diff(workspace.memory[first : first + _SPACINGS_COMPARED + 1])
+            if np.ptp(spacings) < _EVEN_SPACING * spacings[0]:
+                periods.append(float(spacings.mean()))
+    return periods
+
+
+def _worst_condition(workspace: Workspace) -> float:
+    """The greatest condition number at which rounding leaves a regime's exponentials within the tolerance."""
+    run = workspace.run
+    is_matrix = run.n > exact_choice.SMALL_MODEL and workspace.program.code.steps > _DENSE_SHARE * run.n**2
+    return float(max((1 if is_matrix else _ERROR_SHARE) * run.control.rtol / _ROUNDING, _HARMLESS_CONDITION))
 
 
 @functools.lru_cache(maxsize=256)
@@ -141,8 +190,23 @@ def _longest_step(
 
 
 def _padded(count: int) -> int:
-    """`count`, rounded up to a multiple of `LANES`."""
-    return -(-count // LANES) * LANES
+    """`count`, rounded up to a multiple of `LANES` that is none of `CACHE_PERIOD`."""
+    padded = -(-count // LANES) * LANES
+    return padded if padded % CACHE_PERIOD else padded + LANES
+
+
+def _fill_nonlinearities(workspace: Workspace, split: Split) -> None:
+    """Fill `exact.nonlinear`."""
+    nonlinear = workspace.run.exact.nonlinear
+    code = split.code(workspace.program)
+    count = len(split.formulas)
+    nonlinear.count = count
+    nonlinear.argument_count = len(split.arguments)
+    nonlinear.linear_part = code.addresses["linear_part"]
+    nonlinear.routine = code.addresses["nonlinearities"]
+    nonlinear.check_forcing = kernel().code.address("check_forcing")
+    workspace.attach(nonlinear, values=code.output_sizes["nonlinearities"], samples=blank_rows(NODES + 1, count))
+    workspace.attach(nonlinear, changes=count, polynomials=count * NODES)
 
 
 def _lay_out(workspace: Workspace, linearity: Linearity, form: LinearForm, width: int) -> None:
@@ -162,11 +226,11 @@ def _lay_out(workspace: Workspace, linearity: Linearity, form: LinearForm, width
     layout.has_ramps = form.has_ramps
     layout.key_count = len(form.keys)
     layout.first_delayed = run.n + 2 * len(form.sines)
-    layout.first_input = layout.first_delayed + NODES * run.history.count
+    layout.first_input = layout.first_delayed + NODES * (run.history.count + run.exact.nonlinear.count)
     layout.evolving = layout.first_input + ramp_count
     layout.size = layout.evolving + len(rows)
     layout.stride = _padded(layout.size)
-    layout.watched = run.watch.event_function_count + run.history.count
+    layout.watched = run.watch.event_function_count + run.exact.nonlinear.argument_count + run.history.count
     layout.width = width
     workspace.attach_as_is(
         layout,
@@ -177,7 +241,7 @@ def _lay_out(workspace: Workspace, linearity: Linearity, form: LinearForm, width
     )
 
 
-def _allocate(workspace: Workspace) -> None:
+def _allocate(workspace: Workspace, split: Split | None) -> None:
     """Give the method its vectors and its pool of matrices, each aligned for the vector registers.
 
     If no regime is expected to fit, it gets no pool.
@@ -185,10 +249,13 @@ def _allocate(workspace: Workspace) -> None:
     run = workspace.run
     exact = run.exact
     layout = exact.layout
-    sample = workspace.program.code.output_sizes["rates"] + run.history.count + layout.width
+    if split:
+        sample = split.code(workspace.program).output_sizes["linear_part"]
+    else:
+        sample = workspace.program.code.output_sizes["rates"] + run.history.count + layout.width
     vectors = {
         "state": layout.stride,
-        "probe": run.n,
+        "probe": run.n + exact.nonlinear.count + exact.nonlinear.argument_count,
         "constants": sample,
         "slopes": sample,
         "response": sample,
@@ -219,4 +286,4 @@ def _allocate(workspace: Workspace) -> None:
 
 def _aligned(address: int) -> int:
     """The first address from this one on that suits the vector registers. It must be that of a double."""
-    return 8 * _padded(address // 8)
+    return address + -address % (8 * LANES)

@@ -173,3 +173,11 @@ def is_resolved(run: Run) -> bool:
     if has_points and not (_fit(run) and (not has_rows or _agrees(run, rows)) and (not has_scan or _agrees(run, scan))):
         return False
     return not run.forcing.centre_count or _agrees_at_centres(run, scan, has_points)
+
+
+@native
+def check_forcing(h: float, memory: Doubles, x: Doubles, out: Doubles, run: Run) -> None:
+    """Put in `out` whether a step of length `h` is resolved. It has the arguments of a routine, for `exact` to call."""
+    run.stepper.h = h
+    run.stepper.end = run.t + h
+    out[0] = is_resolved(run)

@@ -26,6 +26,9 @@ def _sample(run: Run, t: float, out: Doubles) -> None:
     """Fill `out` with the rates and the outputs at the states `exact.probe`."""
     routines = run.routines
     probe = run.exact.probe
+    if run.exact.nonlinear.count:
+        call(run.exact.nonlinear.linear_part, t, run.memory, probe, out, run)
+        return
     call(routines.rates, t, run.memory, probe, out, run)
     out = shifted(out, run.n + run.watch.event_function_count)
     if run.history.count:
@@ -195,7 +198,7 @@ def _probe(run: Run, place: Doubles, column: Doubles) -> None:
 def read_system(run: Run, system: Doubles) -> None:
     """Fill in a `Regime.system`, after `read_inputs`.
 
-    A delayed signal is the first of a chain of Taylor coefficients, q[k]' = (k + 1)·q[k + 1].
+    A delayed signal or a nonlinearity is the first of a chain of Taylor coefficients, q[k]' = (k + 1)·q[k + 1].
     """
     exact = run.exact
     layout = exact.layout
@@ -208,9 +211,14 @@ def read_system(run: Run, system: Doubles) -> None:
         _probe(run, shifted(exact.probe, i), shifted(system, i))
     for at in range(layout.sine_count):
         _probe(run, shifted(run.memory, layout.sine_slots[at] + 1), shifted(system, n + 2 * at))
-    for at in range(run.history.count):
+    channels = run.history.count
+    for at in range(channels + exact.nonlinear.count):
         first = layout.first_delayed + NODES * at
-        _probe(run, shifted(run.memory, run.history.channels[at].slot), shifted(system, first))
+        if at < channels:
+            place = shifted(run.memory, run.history.channels[at].slot)
+        else:
+            place = shifted(exact.probe, n + at - channels)
+        _probe(run, place, shifted(system, first))
         for k in range(NODES - 1):
             system[(first + k) * (stride + 1) + 1] = k + 1
     angles = exact.scratch

@@ -29,11 +29,6 @@ _SPARE_MATRICES = 4
 """Those that a regime needs while it is examined: M², M³, and two for `bounds`."""
 _MIN_TOLERANCES = 256
 """The shortest exact step, in time tolerances, so that it is far longer than what `location.look_ahead` takes in."""
-_ROUNDING = 2.0**-53
-_ERROR_SHARE = 0.02
-"""The share of `rtol` that the rounding of a regime's coefficients is estimated to come to, at most."""
-_HARMLESS_CONDITION = 1e3
-"""A condition number that is accepted however tight `rtol` is, since any method would lose as much."""
 
 
 @native
@@ -71,8 +66,6 @@ def _add_regime(run: Run) -> bool:
     """As `find_regime`, for a new key. One that has the coefficients of a known regime takes that over."""
     layout = run.exact.layout
     cache = run.exact.cache
-    if cache.count == 0 and run.exact.turn.ordinary_work and not work.is_worth_building(run):
-        return False
     length = (layout.evolving + layout.watched + layout.width) * layout.stride
     room = padded(layout.key_count) + length + _SPARE_MATRICES * layout.evolving * layout.stride
     if cache.count == 0 or cache.count == MAX_REGIMES or cache.used + room > cache.capacity:
@@ -83,11 +76,11 @@ def _add_regime(run: Run) -> bool:
     regime.system = shifted(regime.key, padded(layout.key_count))
     regime.ladder = shifted(regime.system, length)
     read_system(run, regime.system)
-    work.charge_probing(run, regime.system)
+    run.exact.turn.work += work.of_probing(run)
     known = 0
     while known < cache.count and not _are_equal(cache.regimes[known].system, 1.0, regime.system, length):
         known += 1
-    if known == cache.count and not (work.is_worth_building(run) and _complete(run, regime, length)):
+    if known == cache.count and not _complete(run, regime, length):
         return False
     cache.current = known
     for at in range(layout.key_count):
@@ -173,7 +166,7 @@ def _choose_levels(run: Run, regime: Regime) -> None:
 def _is_well_conditioned(run: Run, regime: Regime) -> bool:
     """Whether rounding leaves a regime's exponentials within the tolerance."""
     condition = bounds.condition(run, regime.system, rung(run, regime, 2), rung(run, regime, 3))
-    return bool(condition < max(_ERROR_SHARE * run.control.rtol / _ROUNDING, _HARMLESS_CONDITION))
+    return bool(condition < run.exact.worst_condition)
 
 
 @native
@@ -215,7 +208,7 @@ def _fill_ladder(run: Run, regime: Regime) -> None:
 def _find_lasting_rates(run: Run, regime: Regime) -> None:
     """Fill in a regime's `lasting_rates`, from the foot of its ladder up, as far as they can limit a step."""
     exact = run.exact
-    rate = regime.rate if exact.layout.watched else 0.0
+    rate = regime.rate if exact.layout.watched or not run.recorder.gridded else 0.0
     for level in range(regime.depth, -1, -1):
         is_of_use = rate * exact.longest > RINGING_PHASE and rate * exact.longest > 1 << level
         if is_of_use and level % _LEVELS_PER_RATE == 0:

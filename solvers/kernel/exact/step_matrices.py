@@ -9,14 +9,16 @@ It is stored by columns. Its rows give, in this order:
 4. the recorded signals at each row in the step, or if the rows are the steps, how far each state is from its chord
    half-way.
 
-Delayed signals enter it as such polynomials too. The outputs lack their `Exact.constants` and `Exact.slopes`.
+Delayed signals and nonlinearities enter it as such polynomials too. The outputs lack their `Exact.constants` and
+`Exact.slopes`.
 """
 
 import numpy as np
 
 from ..native import native, shifted
 from ..polynomials import FRACTIONS
-from ..structs import NODES, Doubles, Regime, Run
+from ..structs import LANES, NODES, Doubles, Regime, Run
+from ..structs.exact import CACHE_PERIOD
 from ..vectors import copy
 from . import work
 from .products import add_scaled, clear, padded, row_times
@@ -31,10 +33,10 @@ _SAME_LENGTH = 1 - 1e-9
 _NEGLIGIBLE_SHARE = 1e-15
 """A length below this share of another is its rounding."""
 
-_FRACTIONS = np.append(FRACTIONS, (3 - 5**0.5) / 2)
+SAMPLED_FRACTIONS = np.append(FRACTIONS, (3 - 5**0.5) / 2)
 """The Chebyshev points, and the further one at the golden section, which no round frequency aliases."""
 _FIT = np.linalg.inv(np.vander(2 * FRACTIONS - 1, increasing=True))
-_MISFIT = np.append(-((2 * _FRACTIONS[-1] - 1) ** np.arange(NODES)) @ _FIT, 1.0)
+_MISFIT = np.append(-((2 * SAMPLED_FRACTIONS[-1] - 1) ** np.arange(NODES)) @ _FIT, 1.0)
 _WEIGHTS = np.vstack([np.pad(_FIT, ((0, 0), (0, 1))), _MISFIT]).ravel()
 """(NODES + 1, NODES + 1) by rows: takes the samples at those points to the coefficients and the misfit."""
 
@@ -56,7 +58,8 @@ def height_of(run: Run, regime: Regime, h: float) -> int:
     """The rows of the matrix of a step of length `h`, padded."""
     layout = run.exact.layout
     last = rows_in_step(run, h) * layout.width if run.recorder.gridded else run.n
-    return padded(layout.first_delayed + 1 + regime.fitted * terms_per_signal(regime, h) + last)
+    height = padded(layout.first_delayed + 1 + regime.fitted * terms_per_signal(regime, h) + last)
+    return height if height % CACHE_PERIOD else height + LANES
 
 
 @native
@@ -95,11 +98,11 @@ def _carry(run: Run, regime: Regime, output: Doubles, change: Doubles, length: f
 
 @native
 def _put_row(run: Run, row: Doubles, place: Doubles, height: int, h: float) -> None:
-    """Copy `row` into a step matrix, with each delayed signal's Taylor coefficients changed for a polynomial's."""
+    """Copy `row` into a step matrix, with each chain of Taylor coefficients changed for a polynomial's."""
     layout = run.exact.layout
     for column in range(layout.size):
         place[column * height] = row[column]
-    for at in range(run.history.count):
+    for at in range(run.history.count + run.exact.nonlinear.count):
         chain = shifted(place, (layout.first_delayed + NODES * at) * height)
         scale = 1.0
         for k in range(NODES):
@@ -121,7 +124,7 @@ def _fit_output(run: Run, regime: Regime, output: Doubles, place: Doubles, heigh
     products = 0
     clear(samples, (NODES + 1) * stride)
     for node in range(1, count):
-        products += _carry(run, regime, output, shifted(samples, node * stride), _FRACTIONS[node] * h)
+        products += _carry(run, regime, output, shifted(samples, node * stride), SAMPLED_FRACTIONS[node] * h)
     for term in range(count):
         for node in range(count):
             exact.weights[node] = _WEIGHTS[term * (NODES + 1) + node]

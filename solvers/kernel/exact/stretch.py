@@ -1,7 +1,7 @@
 """Taking a stretch of exact steps.
 
-The states need no error control. A step is shortened only to end on a row or an instant, to keep every event function
-clear of zero, or for a delayed signal's polynomial to be within the tolerance.
+Linear states need no error control. A step is shortened only to end on a row or an instant, to keep every event
+function clear of zero, or for the polynomial of a delayed signal or of a nonlinearity to be within the tolerance.
 """
 
 import math
@@ -14,10 +14,13 @@ from ..structs import MAX_ATTEMPTS, NODES, Doubles, Phase, Regime, Run, Status
 from ..structs.exact import StepVerdict
 from ..vectors import copy
 from . import delays, work
+from .nonlinearities import collocate
 from .products import add_product
 from .regimes import RINGING_PHASE
 from .step_matrices import RESOLVED_PHASE, height_of, rows_in_step, step_matrix, terms_per_signal
 
+_NONLINEAR_ATTEMPTS = 12
+"""A stretch with nonlinearities is this short, since it needs the states' tolerances to be kept up to date."""
 _SPREAD_MARGIN = 1.01
 """An event function must stay clear of zero by a little of its change, so that a crossing at a step's end is seen."""
 _FIT_ERROR_FACTOR = 8.0
@@ -27,7 +30,7 @@ _UNRESOLVED_FACTOR = 1e3
 _DOUBLED_SPREAD = 3.0
 """How much nearer to zero an event function is expected to come in a next step that is twice as long."""
 _DRAWN_PHASE = 0.25
-"""If the rows are the steps, a phase up to this is short enough to draw any motion..."""
+"""If the rows are the steps, a phase up to this, of the motion that lasts, is short enough to draw it..."""
 _BEND_SHARE = 2e-3
 """...and so is a step in which no state leaves its chord by more than this share of its peak."""
 _DOUBLED_BEND = 5.0
@@ -74,8 +77,9 @@ def _judge_events(run: Run, regime: Regime, watched: Doubles, terms: int, h: flo
 @native
 def _judge_delays(run: Run, inputs: Doubles, terms: int, h: float, middle: float) -> int:
     """Complete the polynomials of the delays' `inputs`, and give the `StepVerdict` that their errors allow."""
-    constants = shifted(run.exact.constants, run.n + run.watch.event_function_count)
-    slopes = shifted(run.exact.slopes, run.n + run.watch.event_function_count)
+    first = run.n + run.exact.layout.watched - run.history.count
+    constants = shifted(run.exact.constants, first)
+    slopes = shifted(run.exact.slopes, first)
     fits = True
     may_double = True
     for at in range(run.history.count):
@@ -136,6 +140,16 @@ def _move(run: Run, h: float) -> None:
 
 
 @native
+def _lasting_rate(run: Run, regime: Regime) -> float:
+    """A bound on the rate of the motion that has not died away since the last instant."""
+    quiet = run.t - run.exact.turn.quiet_since
+    level = 0
+    while level < regime.depth and run.exact.longest > _LASTING_SHARE * quiet * (1 << level):
+        level += 1
+    return float(regime.lasting_rates[level])
+
+
+@native
 def _longest_unresolved(run: Run, regime: Regime) -> float:
     """The longest step that may be taken although it is not resolved.
 
@@ -145,10 +159,7 @@ def _longest_unresolved(run: Run, regime: Regime) -> float:
     quiet = run.t - run.exact.turn.quiet_since
     if regime.rate * quiet <= RINGING_PHASE:
         return float(quiet)
-    level = 0
-    while level < regime.depth and run.exact.longest > _LASTING_SHARE * quiet * (1 << level):
-        level += 1
-    rate = regime.lasting_rates[level]
+    rate = _lasting_rate(run, regime)
     return float(quiet if rate * quiet <= RINGING_PHASE else RINGING_PHASE / rate)
 
 
@@ -162,6 +173,7 @@ def take_stretch(run: Run, regime: Regime) -> float:
     product = exact.product
     watched = shifted(product, layout.first_delayed + 1)
     held = shifted(exact.state, layout.evolving)
+    argument_count = exact.nonlinear.argument_count
     began = run.t
     anchor = run.t  # The last row passed. Time is counted from there, so that no rounding builds up.
     elapsed = 0.0
@@ -177,7 +189,7 @@ def take_stretch(run: Run, regime: Regime) -> float:
     terms = 0
     rows = 0
     ordinary_step = 0.0
-    for _ in range(MAX_ATTEMPTS):
+    for _ in range(_NONLINEAR_ATTEMPTS if exact.nonlinear.count else MAX_ATTEMPTS):
         if recorder.row_count > last_row or (run.history.count and not has_room(run)):
             break
         is_on_row = row_time <= run.t + slack
@@ -208,10 +220,13 @@ def take_stretch(run: Run, regime: Regime) -> float:
         middle = run.t - began + h / 2
         last_part = shifted(watched, regime.fitted * terms)
         delays_inputs = shifted(last_part, -run.history.count * terms)
+        if exact.nonlinear.count:
+            first_row = layout.first_delayed + 1 + (regime.fitted - run.history.count - argument_count) * terms
+            verdict = min(verdict, collocate(run, matrix, height, first_row, terms, h, run.t - began))
         verdict = min(verdict, _judge_events(run, regime, watched, terms, h, middle))
         verdict = min(verdict, _judge_delays(run, delays_inputs, terms, h, middle))
         if not recorder.gridded:
-            verdict = min(verdict, _judge_drawing(run, last_part, regime.rate * h))
+            verdict = min(verdict, _judge_drawing(run, last_part, _lasting_rate(run, regime) * h))
         overflow_guard = product[layout.first_delayed]
         if verdict == StepVerdict.TOO_LONG or not math.isfinite(overflow_guard):
             turn.proposal = h / 2

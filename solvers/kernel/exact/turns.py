@@ -60,7 +60,7 @@ def take_turn(t: float, memory: Doubles, x: Doubles, out: Doubles, run: Run) -> 
     exact = run.exact
     turn = exact.turn
     counts = run.counts
-    steps_between = work.ordinary_steps(run) - turn.ordinary_steps if turn.ordinary_work else 0.0
+    steps_between = work.ordinary_steps(run) - turn.ordinary_steps if turn.instants >= 0 else 0.0
     turn.ordinary_steps = work.ordinary_steps(run)
     if turn.work_per_second:
         _compare_turns(run, steps_between * turn.ordinary_work)

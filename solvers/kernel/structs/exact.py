@@ -3,7 +3,10 @@
 - A regime is one set of values of all that is held between instants and multiplies something that moves: modes, and
   perhaps memories. Those values are its key. Within a regime the equations are dx/dt = A·x + inputs.
 - The extended state z holds x and what generates the inputs, so that dz/dt = M·z. `Layout` gives its order.
-- The outputs are the watched signals (event functions and delays' inputs) and, if they are linear too, the recorded.
+- A nonlinearity is one of a few smooth functions φ that keep a large model from being linear. It is taken as an input,
+  and its arguments, which are linear, as outputs.
+- The outputs are the watched signals (event functions, those arguments and delays' inputs) and, if all is linear, the
+  recorded.
 - An event function mirrors the one before it if they differ only in their sign and held terms, as those of the two
   ends of a limit do. One polynomial then serves both.
 - Level l is a step of `Exact.longest` / 2**l. The ladder of a regime has a rung, exp(M·h) - I, for each level.
@@ -17,16 +20,20 @@ import ctypes
 import enum
 from typing import Annotated, Any
 
-from .fields import Address, Doubles, Integers, Pointer, record
+from .fields import Address, Doubles, Integers, Pointer, Rows, record
 
 LANES = 8
 """Doubles in the widest vector register. Rows and columns are padded to a multiple of this."""
+CACHE_PERIOD = 128
+"""They are padded past a multiple of this, at which they would crowd into a few of the cache's sets."""
 MAX_LEVELS = 60
 """The most levels of a ladder, which cover 18 decades of stiffness. Each has one bit of `Regime.built`."""
 MAX_ATTEMPTS = 128
 """Steps tried in one stretch, after which the inputs are read afresh and Python may have its turn."""
 MAX_REGIMES = 64
 """Regimes that are kept at once."""
+PRODUCT_WORK = 0.03
+"""The nanoseconds of one multiplication and addition in a product of matrices."""
 
 
 class StepVerdict(enum.IntEnum):
@@ -41,9 +48,9 @@ class StepVerdict(enum.IntEnum):
 class Layout(ctypes.Structure):
     """The order of the extended state, and where the model keeps what goes into it.
 
-    It is the n states, each sine with its cosine, `NODES` coefficients for each delayed signal, the value of each
-    input, and the slope of the first `ramp_count` of those. An input drives one state's rate, or, if they are `mixed`,
-    all the rates along a direction that is found as the run goes.
+    It is the n states, each sine with its cosine, `NODES` coefficients for each delayed signal and then for each
+    nonlinearity, the value of each input, and the slope of the first `ramp_count` of those. An input drives one state's
+    rate, or, if they are `mixed`, all the rates along a direction that is found as the run goes.
     """
 
     sine_count: int
@@ -99,6 +106,21 @@ class Cache(ctypes.Structure):
 
 
 @record
+class Nonlinearities(ctypes.Structure):
+    """The nonlinearities of a model. Both routines take for states the n true ones, these, and then their arguments."""
+
+    count: int
+    argument_count: int
+    linear_part: Address  # the rates and the watched signals
+    routine: Address  # the nonlinearities
+    check_forcing: Address  # the main kernel's, for the formulas of time in them
+    values: Doubles  # output of `routine`
+    samples: Rows  # (NODES + 1, count) at the points of the step in hand
+    changes: Doubles  # (count,) of those, in the last iteration
+    polynomials: Doubles  # (count, NODES) through them; their places in z stay zero
+
+
+@record
 class Turn(ctypes.Structure):
     """Whose turn it is: the exact method's or the others'. Work is in nanoseconds of a typical processor, estimated."""
 
@@ -108,6 +130,7 @@ class Turn(ctypes.Structure):
     quiet_since: float  # time since which it has followed the motion with no instant
     failures: int  # attempts in a row in which even the finest step was refused
     ordinary_work: float  # of one step of Dormand-Prince
+    element_work: float  # of one element of a step matrix, in a step
     work: float  # spent in this turn
     debt: float  # the part of that which the rows and instants passed do not account for
     allowance: float  # the debt at which the turn ends, in ordinary steps
@@ -123,15 +146,17 @@ class Exact(ctypes.Structure):
 
     routine: Address  # `exact.turns.take_turn`; 0 until it is first needed
     write_row: Address  # the main kernel's, so that it is compiled only once
-    by_name: int  # whether the user chose this method
+    awaits_stiffness: int  # whether Python is to be asked for it as soon as the stiff method would be tried
+    worst_condition: float  # the greatest `bounds.condition` of a regime that it steps
     longest: float  # the step of level 0
     row_spacing: float  # infinity if the rows are the steps
     target: float  # the time of the next instant
     layout: Layout
     cache: Cache
     turn: Turn
+    nonlinear: Nonlinearities
     state: Doubles  # (stride,) z
-    probe: Doubles  # (n,) zeros, but for the state that is being probed
+    probe: Doubles  # states for the routines: zeros, but for the one that is being probed
     constants: Doubles  # the n rates and the outputs with z = 0, at the start of the stretch
     slopes: Doubles  # their derivatives by time
     response: Doubles  # the same values for a probe

@@ -80,6 +80,8 @@ class Stiff(ctypes.Structure):
     columns: Integers
     factors: Doubles  # L and U, on that pattern
     work: Doubles  # (n,)
+    dense_factor: Address  # this and the next: see `runtime.dense_factors`; or 0
+    dense_solve: Address
 
 
 @record

@@ -16,7 +16,7 @@ from ...compiler.program import Jacobian
 from ...kernel.structs import NODES, Run
 from .. import time_base
 from ..settings import Settings
-from . import discrete, integration
+from . import dense_factors, discrete, integration
 from .storage import Storage, copied
 
 FEWEST_STEPS = 50
@@ -171,6 +171,7 @@ class Workspace(Storage):
     def add_jacobian(self, jacobian: Jacobian) -> None:
         """Give the run the stiff method."""
         integration.fill_stiff(self, jacobian)
+        dense_factors.fill(self, jacobian.pattern)
 
     def add_term_sizes(self) -> None:
         """Give the run the routine with which it tells rounding noise from signal."""
