@@ -19,7 +19,7 @@ from typing import Any
 import tasks
 from table import figure
 from timing import HERE
-from workloads import chain, loop
+from workloads import chain, loop, wide
 
 import loopwright as lw
 from loopwright.cli import main as command_line
@@ -31,6 +31,10 @@ _MEGABYTE = 1e6
 def _chain(length: int, stiff: bool = False) -> None:
     model = chain.LagChain.of(length, stiff)
     model.diagram().simulate(chain.STOP, record=[model.last], method="rosenbrock" if stiff else "auto")
+
+
+def _compile_wide(width: int) -> None:
+    wide.sampled_diagram(width).compile()
 
 
 def _loop(stop: float) -> None:
@@ -69,6 +73,7 @@ def main() -> None:
     for name, job, size in [
         ("blocks in a chain", _chain, 1000),
         ("blocks in a stiff chain", partial(_chain, stiff=True), 1000),
+        ("width of a sampled loop, to build and compile", _compile_wide, 1000),
         ("duration of the benchmark loop", _loop, 20_000),
         ("steps, with the rows streamed to a file", _stream, 10**7),
     ]:

@@ -10,7 +10,7 @@ import table
 from comparison import Workload
 
 import loopwright as lw
-from loopwright.blocks import Gain, Integrator, Sine, Sum
+from loopwright.blocks import Formula, Gain, Hold, Integrator, Noise, Saturation, Sine, Sum, TransferFunction
 
 WIDTH = 10_000
 GAINS = np.linspace(1, 3, WIDTH)
@@ -19,6 +19,22 @@ GAINS = np.linspace(1, 3, WIDTH)
 def _diagram() -> lw.Diagram:
     blocks = {"command": Sine(frequency=1), "error": Sum("+-"), "gain": Gain(GAINS), "x": Integrator()}
     return lw.Diagram("wide").add(**blocks).wire("command -> error.u1", "error -> gain -> x -> error.u2")
+
+
+def sampled_diagram(width: int) -> lw.Diagram:
+    """Such a loop with noise, a sampler, a limit and a lag, and the norm of its error."""
+    blocks = {
+        "command": Noise(std=np.ones(width), period=1),
+        "error": Sum("+-"),
+        "hold": Hold(0.1),
+        "gain": Gain(np.linspace(1, 3, width)),
+        "limit": Saturation(-1, 1),
+        "lag": TransferFunction([1], [0.1, 1]),
+        "x": Integrator(),
+        "size": Formula(["u"], "norm(u)"),
+    }
+    wires = ["command -> error.u1", "error -> hold -> gain -> limit -> lag -> x -> error.u2", "error -> size"]
+    return lw.Diagram("wide_sampled").add(**blocks).wire(*wires)
 
 
 def _rates(t: Any, x: Any, maths: Any) -> Any:

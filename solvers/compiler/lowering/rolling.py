@@ -1,4 +1,4 @@
-"""Rolling the like steps of a long routine into loops, so that its code does not grow with the width of its signals.
+"""Finding a routine's loops: over the elements of its wide steps, and over like scalar steps if it is long.
 
 A step's depth is the length of the longest chain of steps that ends in it. Steps of equal depth do not depend on each
 other, so those that have one operation can be the iterations of one loop, whichever blocks they came from.
