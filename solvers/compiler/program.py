@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import itertools
 import threading
 from collections import deque
 from collections.abc import Sequence
@@ -16,12 +17,15 @@ from ...graph.ordering import reachable
 from ..kernel import structs
 from ..kernel.structs import SMOOTH_ORDER, Action
 from . import calculus, impulses, varying_delays
-from .accuracy.forcing import find_centres, find_forcing
+from .accuracy.forcing import Centres, find_centres, find_forcing
 from .accuracy.regrowth import find_regrowing
 from .compression import compressed_jacobian
 from .equations import Equations
+from .expressions import NotFoldable
+from .folding.jacobian import folded_jacobian
+from .folding.unfolding import Unfolding
 from .linearity import Linearity, find_linearity
-from .linking import link
+from .linking import link_folded
 from .lowering import lower
 from .machine_code import LoadedCode, assemble
 from .rounding import term_sizes
@@ -59,13 +63,20 @@ class Program:
 
     def __init__(self, flat: FlatDiagram) -> None:
         self.flat = flat
-        equations = link(flat)
+        folded = link_folded(flat)
+        sources = [channel.source for channel in folded.channels]
+        watched = [*sources, *(node for mode in folded.modes for node in mode.event_functions)]
+        forcing = find_forcing(folded, [*folded.rates(), *watched])
+        centres = find_centres(folded, forcing)  # It adds nodes, so it comes before they are unfolded.
+        self._unfolding = Unfolding(folded)
+        unfolded = self._unfolding.elements
+        equations = self._unfolding.equations
         self.equations = equations
-        scheduler = Scheduler(equations)
+        scheduler = Scheduler(folded)
         self._scheduler = scheduler
         self.lock = threading.Lock()
         """Held while more is compiled, which adds to the graph."""
-        self.contacts = find_contacts(equations)
+        self.contacts = find_contacts(equations) if "contact" in folded.graph.op else ()
         self.spare = equations.graph.reserve(len(equations.modes) + 2 * len(equations.channels))
         """The first of the slots that sliding uses: one for each mode, then two for each delayed signal."""
         self.sliding: dict[tuple[Switch, ...], Any] = {}
@@ -74,9 +85,12 @@ class Program:
         self._colour = equations.graph.reserve(1)
         self._term_sizes: Code | None = None
         event_functions = [node for mode in equations.modes for node in mode.event_functions]
-        self.signal_index = {
-            wire: at for at, wire in enumerate(dict.fromkeys(map(self._driver, _all_wires(equations))))
-        }
+        drivers = {wire: _driver(folded, wire) for port in folded.wires.values() for wire in port}
+        self.signal_index = dict(zip(unfolded(dict.fromkeys(drivers.values())), itertools.count()))
+        self._signal_places = np.zeros((2, len(folded.graph)), np.int64)
+        """For each folded wire, where `signals` puts its first element, and the distance to the next."""
+        self._signal_places[0, list(drivers)] = [self.signal_index[driver] for driver in drivers.values()]
+        self._signal_places[1, [wire for wire, driver in drivers.items() if driver in folded.graph.widths]] = 1
         assignments = [
             *((target, value, -1) for rule in equations.rules for target, value in rule.changes),
             *((u.target, u.value, equations.graph.slots[equations.clocks[u.clock].firing]) for u in equations.updates),
@@ -94,16 +108,18 @@ class Program:
             *scheduler.loops,
         ]
         self._controlled = [*equations.rates(), *watch.outputs]
-        self.forcing = find_forcing(equations, self._controlled)
-        self.centres = find_centres(equations, self.forcing)
-        groups = find_regrowing(equations)
+        self.forcing = unfolded(forcing)
+        self.centres = Centres(unfolded(centres.nodes), len(unfolded(centres.nodes[: centres.rate_count])))
+        groups = _regrowing(self._unfolding)
         followed = [each.node for each in (*equations.states, *equations.channels)]
         self.regrowth_groups = integers([groups.get(node, 0) for node in followed] + [0] * len(event_functions))
-        self.code = self.compile([*routines, *self._guard_routines()])
+        self.code = self.compile([*map(self._unfolding.folded_routine, routines), *self._guard_routines()])
         slots = equations.graph.slots
         self.assignments = table(structs.Assignment, [(slots[target], gate) for target, _, gate in assignments])
-        driving = reachable(equations.derivatives.values() if equations.modes else (), equations.graph.between_instants)
-        live = scheduler.live_among(driving)
+        upstream = reachable(folded.derivatives.values() if folded.modes else (), folded.graph.between_instants)
+        modes = {mode.node for mode in folded.modes}
+        driving = set(unfolded(modes & upstream))
+        live = set(unfolded(modes & scheduler.live_among(upstream)))
         self.modes = table(
             structs.Mode,
             [
@@ -114,7 +130,7 @@ class Program:
         self.event_function_modes = integers(
             [at for at, mode in enumerate(equations.modes) for _ in mode.event_functions]
         )
-        self.watched_states = self._states_read_by(watch)
+        self.watched_states = self._states_read_by(Routine("watch", watched))
         self.rules = _rules(equations)
         self.impulses = impulses.tables(equations)
         self.draws = table(
@@ -134,10 +150,20 @@ class Program:
         """The Jacobian of the state derivatives, compiled when the stiff method first needs it."""
         with self.lock:
             if self._jacobian is None:
-                routine, rows, columns = compressed_jacobian(self.equations, self._colour) or self._jacobian_entries()
+                try:
+                    routine, rows, columns = folded_jacobian(self._unfolding.folded)
+                    scheduler = self._scheduler
+                except NotFoldable:
+                    entries = compressed_jacobian(self.equations, self._colour) or self._jacobian_entries()
+                    routine, rows, columns = entries
+                    scheduler = self._scalar_scheduler()
                 pattern = factor_pattern(len(self.equations.states), rows, columns)
-                self._jacobian = Jacobian(self.compile([routine]), rows, columns, pattern)
+                self._jacobian = Jacobian(self.compile([routine], scheduler), rows, columns, pattern)
             return self._jacobian
+
+    def _scalar_scheduler(self) -> Scheduler:
+        """A scheduler for the scalar equations."""
+        return self._scheduler if self._scheduler.equations is self.equations else Scheduler(self.equations)
 
     def _jacobian_entries(self) -> tuple[Routine, np.ndarray, np.ndarray]:
         """A routine with a node for each entry of the Jacobian, and the row and the column of each."""
@@ -152,9 +178,14 @@ class Program:
         """The term sizes of the state derivatives and the watched signals, compiled when a run first meets noise."""
         with self.lock:
             if self._term_sizes is None:
-                sizes = term_sizes(self.equations, self._controlled, self.equations.varying, loops=True)
-                self._term_sizes = self.compile([Routine("terms", sizes)])
+                controlled = self._unfolding.folded_routine(Routine("terms", self._controlled))
+                self._term_sizes = self.compile([self._sizes_of(controlled, loops=True)])
             return self._term_sizes
+
+    def _sizes_of(self, routine: Routine, loops: bool = False) -> Routine:
+        """A folded routine, with the term size of each output in its place."""
+        folded = self._unfolding.folded
+        return routine._replace(outputs=term_sizes(folded, routine.outputs, folded.varying, loops))
 
     @functools.cached_property
     def linearity(self) -> Linearity | None:
@@ -177,7 +208,10 @@ class Program:
 
     def signal_indices(self, wires: Sequence[int]) -> np.ndarray:
         """Where the `signals` routine puts each of these wires."""
-        return integers([self.signal_index[self._driver(wire)] for wire in wires])
+        homes, elements = self._unfolding.folded_nodes(wires)
+        firsts, strides = self._signal_places[:, homes]
+        places: np.ndarray = firsts + strides * elements
+        return places
 
     def _guard_routines(self) -> list[Routine]:
         """The routines that only some models have: for eased loops, roots, formulas of time and varying delays."""
@@ -188,27 +222,21 @@ class Program:
             varying_delays.length_routine(equations),
             Routine("forcing", self.forcing),
             Routine("centres", self.centres.nodes),
-            Routine("forcing_terms", term_sizes(equations, self.forcing, equations.varying) if self.forcing else ()),
+            Routine("forcing_terms", self.forcing),
         ]
-        return [routine for routine in routines if routine.outputs]
-
-    def _driver(self, wire: int) -> int:
-        """The first of a chain of wires, so that a signal is output once however many ports carry it."""
-        graph = self.equations.graph
-        while graph.op[wire] == "wire" and wire not in self.equations.torn and graph.op[graph.args[wire][0]] == "wire":
-            wire = graph.args[wire][0]
-        return wire
+        folded = [self._unfolding.folded_routine(routine) for routine in routines if routine.outputs]
+        return [self._sizes_of(routine) if routine.name == "forcing_terms" else routine for routine in folded]
 
     def _states_read_by(self, routine: Routine) -> np.ndarray:
-        """The slots of the states that a routine, or any algebraic loop, reads."""
+        """The slots of the states that a folded routine, or any algebraic loop, reads."""
         graph = self.equations.graph
-        nodes = {
-            step // 2 for each in (routine, *self._scheduler.loops) for step, _ in self._scheduler.schedule(each).steps
-        }
-        return integers(sorted(graph.slots[node] for node in nodes if graph.op[node] == "state"))
+        routines = [routine, *self._scheduler.loops]
+        nodes = {step // 2 for each in routines for step, _ in self._scheduler.schedule(each).steps}
+        states = self._unfolding.elements(node for node in nodes if graph.op[node] == "state")
+        return integers(sorted(map(graph.slots.__getitem__, states)))
 
     def compile(self, routines: Sequence[Routine], scheduler: Scheduler | None = None) -> Code:
-        """Compile routines to machine code, and load it."""
+        """Compile routines to machine code, and load it. With no `scheduler`, they are of the folded equations."""
         lowered = lower(scheduler or self._scheduler, routines)
         loaded = LoadedCode(assemble(lowered.text, 1 if lowered.length < _MAX_OPTIMISED_STEPS else 0))
         return Code(
@@ -226,9 +254,26 @@ def table(record: Any, rows: Sequence[tuple[Any, ...]]) -> Any:
     return (record * len(rows))(*rows)
 
 
-def _all_wires(equations: Equations) -> list[int]:
-    """The wire nodes of every port."""
-    return [wire for port in equations.wires.values() for wire in port]
+def _driver(equations: Equations, wire: int) -> int:
+    """The first of a chain of wires, so that a signal is output once however many ports carry it."""
+    graph = equations.graph
+    while graph.op[graph.args[wire][0]] == "wire" and wire not in equations.torn:
+        wire = graph.args[wire][0]
+    return wire
+
+
+def _regrowing(unfolding: Unfolding) -> dict[int, int]:
+    """What `find_regrowing` gives of the scalar equations. A group of wide nodes is one group for each element."""
+    try:
+        groups = find_regrowing(unfolding.folded)
+    except NotFoldable:
+        return find_regrowing(unfolding.equations)
+    numbers: dict[tuple[int, int], int] = {}
+    return {
+        each: numbers.setdefault((group, element), len(numbers) + 1)
+        for node, group in groups.items()
+        for element, each in enumerate(unfolding.elements([node]))
+    }
 
 
 def noise_key(path: str, ordinal: int) -> int:

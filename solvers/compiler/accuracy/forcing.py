@@ -77,7 +77,9 @@ def find_centres(equations: Equations, forcing: Sequence[int]) -> Centres:
     frequency = ZERO
     for node in sorted(reachable([*rates, *arguments], graph.smooth_operands)):
         if graph.op[node] in ("sin", "cos", "tan"):
-            frequency = graph("add", frequency, graph("fabs", rate_of(equations, graph.args[node][0])))
+            speed = graph("fabs", rate_of(equations, graph.args[node][0]))
+            speed = graph("sum", speed, data=graph.widths[node]) if node in graph.widths else speed
+            frequency = graph("add", frequency, speed)
     return Centres([*rates, *arguments, frequency], len(rates))
 
 

@@ -18,8 +18,8 @@ from collections.abc import Collection, Mapping, Sequence
 from ....blocks.core.tape import ZERO
 from ....graph.ordering import components, reachable
 from ..equations import Equations
-from ..expressions import MOVING_LEAVES, Graph
-from ..operations import ALIASES, SUMS
+from ..expressions import MOVING_LEAVES, Graph, NotFoldable
+from ..operations import ALIASES, MIXING, SUMS
 
 _KEEPING_ZERO = ALIASES | SUMS | {"neg", "select", "sin", "tan", "asin", "atan", "sinh", "tanh", "expm1", "log1p"}
 """The operations that are zero if all their smooth operands are, and have a finite slope there."""
@@ -41,6 +41,8 @@ def find_regrowing(equations: Equations) -> dict[int, int]:
         states = [node for node in nodes if graph.op[node] == "state"] if len(nodes) > 1 else None
         if not states or products.isdisjoint(nodes):
             continue
+        if any(graph.op[node] in MIXING for node in nodes):
+            raise NotFoldable("the elements of a wide state may or may not drive one another")
         loop = _Loop(equations, set(nodes), sources, products)
         if steep.isdisjoint(nodes) and loop.has_changing_coefficient(states):
             groups.append([*states, *loop.sources])

@@ -39,7 +39,6 @@ class Unfolding:
         further = [width - 1 for width in self._widths.values()]
         self._homes = np.append(np.arange(len(folded.graph)), np.repeat(np.array([*self._widths], int), further))
         self._indices = np.concatenate([np.zeros(len(folded.graph), int), *(np.arange(n) + 1 for n in further)])
-        """For each scalar node, the folded node that has it, and which element of that it is."""
 
     def elements(self, nodes: Iterable[int]) -> list[int]:
         """The scalar nodes of folded ones, end to end."""
@@ -47,12 +46,16 @@ class Unfolding:
             return list(nodes)
         return list(chain.from_iterable(self._elements.get(node, (node,)) for node in nodes))
 
+    def folded_nodes(self, nodes: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """For each of these scalar nodes, the folded node that has it, and which element of that it is."""
+        scalar = np.array(nodes, int)
+        return self._homes[scalar], self._indices[scalar]
+
     def folded_routine(self, routine: Routine) -> Routine:
         """A routine of the scalar equations as one of the folded, with each result in the same place."""
         if not self._widths:
             return routine
-        nodes = np.array(routine.outputs, int)
-        outputs, pieces = pieces_of(self._homes[nodes], self._indices[nodes])
+        outputs, pieces = pieces_of(*self.folded_nodes(routine.outputs))
         return routine._replace(outputs=outputs, pieces=pieces)
 
     def _each(self, node: int, width: int) -> Sequence[int]:
