@@ -91,7 +91,7 @@ class Filter(Sampleable, name=None):
         raise NotImplementedError
 
     def equations(self, model: Model, u: Signal) -> Any:
-        if tape_of(polynomials := self.polynomials()):
+        if tape_of(*(polynomials := self.polynomials())):
             above, below = (coefficients(model, each) for each in polynomials)
             return self._varying_ratio(model, u, above, below)
         num, den = map(trimmed, polynomials)
@@ -198,11 +198,11 @@ class TransferFunction(Filter):
         ) -> None: ...
 
     def validate(self) -> None:
-        missing = [name for name in ("num", "den") if getattr(self, name) is None]
-        if self.formula is None and missing:
+        if self.formula is None and (self.num is None or self.den is None):
+            missing = [name for name in ("num", "den") if getattr(self, name) is None]
             raise DiagramError(f"it needs the parameter {listed(missing)}, or else a 'formula' such as 1/(s + 1).")
         if self.formula is not None:
-            if len(missing) < 2:
+            if self.num is not None or self.den is not None:
                 raise DiagramError("give either 'num' and 'den', or 'formula', not both.")
             if self.formula.variable == "z" and (self.discretize or not self.period):
                 raise DiagramError("a formula in z needs a 'period', and takes no 'discretize'.")

@@ -49,6 +49,8 @@ def divided(num: list[float], den: list[float]) -> tuple[list[float], list[float
     """The quotient and the remainder of two polynomials. Unlike `np.polydiv`, it never drops a small coefficient."""
     order = len(den) - 1
     rest = [0.0] * (order + 1 - len(num)) + num
+    if len(num) <= order:
+        return [0.0], rest[1:]
     quotient = []
     for at in range(len(rest) - order):
         quotient.append(rest[at] / den[0])
@@ -69,13 +71,11 @@ def observer_form(remainder: list[float], den: list[float], feedthrough: float) 
         last -= 1
     size = 2.0 ** round((math.log2(abs(den[last])) - math.log2(abs(den[0]))) / last) if last else 1.0
     A = np.zeros((order, order))
+    A.flat[1 :: order + 1] = size
     B = np.empty((order, 1))
     C = np.zeros((1, order))
+    C.flat[:1] = 1.0
     for row in range(order):
-        if row:
-            A[row - 1, row] = size
-        else:
-            C[0, row] = 1.0
         scale = den[0] * size**row
         A[row, 0] = -den[row + 1] / scale
         B[row, 0] = remainder[row] / scale

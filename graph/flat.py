@@ -41,11 +41,10 @@ def _parts_of(root: Instance, mistakes: Mistakes, earlier: Mapping[str, Part] | 
 
 
 def _is_alike(part: Part, earlier: Part) -> bool:
-    """Whether a block that has been traced again has the same form, and the same units and names for its signals."""
-    for label in ("units", "unit", "_elements"):
-        new = getattr(part.member.block, label, None)
-        old = getattr(earlier.member.block, label, None)
-        if new is not old and not (isinstance(new, str | dict) and new == old):
+    """Whether a block that has been traced again has the same form, and the same units for its signals."""
+    block = part.member.block
+    for label in ("units", "unit"):
+        if hasattr(block, label) and str(getattr(block, label)) != str(getattr(earlier.member.block, label, None)):
             return False
     return part.tape.has_form_of(earlier.tape)
 
@@ -95,11 +94,13 @@ class FlatDiagram:
             changed.parts = retrace_all(changed.root.renewed, self.parts)
         if found.failed:
             return FlatDiagram(changed.diagram)
-        if not all(_is_alike(changed.parts[each.path], self.parts[each.path]) for each in changed.root.renewed):
-            # A factor may have ceased to be zero, or a width or a unit have changed.
-            changed._taps = {}
-            changed.parts = _parts_of(changed.root, found, self.parts)
-            found.raise_any()
+        for member in changed.root.renewed:
+            if not _is_alike(changed.parts[member.path], self.parts[member.path]):
+                # A factor may have ceased to be zero, or a width or a unit have changed.
+                changed._taps = {}
+                changed.parts = _parts_of(changed.root, found, self.parts)
+                found.raise_any()
+                break
         return changed
 
     def has_form_of(self, other: FlatDiagram) -> bool:

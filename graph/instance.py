@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..blocks.core.block import Block, declared
+from ..blocks.core.block import declared
 from ..blocks.core.errors import DiagramError, Mistakes, Place, listed, suggest
 from ..blocks.core.gating import Gate
 from ..blocks.core.parameters import check_name
@@ -177,7 +177,7 @@ class Instance:
                 self._resolve(name, member, earlier, changes.get(name, ()), mistakes)
             member.sources = earlier.sources
             member.wired_at = earlier.wired_at
-            if _all_ports(member) != _all_ports(earlier):
+            if not _has_same_ports(member, earlier):
                 raise DiagramError([])
             self.renewed.append(member)
             if member.inside:
@@ -228,8 +228,8 @@ class Instance:
             wires = []
         member.tracked_scope = context
         block, varying = resolved_with_wires(written, wires, self.scope, context, member.title, member.places)
-        if self.diagram.path:
-            _warn_of_outside_paths(block, member, self.scope)
+        if context.files and self.diagram.path:
+            _warn_of_outside_paths(context.files, member, self.scope)
         member.inputs = () if is_input else block.input_ports()
         member.outputs = block.output_ports()
         member.block = block
@@ -269,10 +269,10 @@ class Instance:
                 member.inside._share({port: member.sources.get(port) for port in member.controls.ports.values()})
 
 
-def _warn_of_outside_paths(block: Block, member: Member, scope: Scope) -> None:
+def _warn_of_outside_paths(files: Mapping[str, Path], member: Member, scope: Scope) -> None:
     """Warn if a block in a file reads from beyond that file's folder, as one from a stranger might."""
-    for name, value in vars(block).items():
-        if isinstance(value, Path) and "\0" not in str(value) and not is_copy(value):
+    for name, value in files.items():
+        if "\0" not in str(value) and not is_copy(value):
             real = Path(os.path.realpath(value))
             folder = folder_for(scope.passed_on(vars(member.written).get(name)), scope.folder)
             if not real.is_relative_to(os.path.realpath(folder)):
@@ -303,8 +303,12 @@ def _by_target(wires: Sequence[Wire]) -> dict[str, list[Wire]]:
     return found
 
 
-def _all_ports(member: Member) -> tuple[Any, ...]:
-    return member.inputs, member.outputs, member.controls and (member.controls.ports, member.controls.inherited)
+def _has_same_ports(member: Member, other: Member) -> bool:
+    if member.inputs != other.inputs or member.outputs != other.outputs:
+        return False
+    if member.controls and other.controls:
+        return member.controls.ports == other.controls.ports and member.controls.inherited == other.controls.inherited
+    return member.controls is other.controls
 
 
 def output_details(written: Any) -> Mapping[str, Any]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -53,17 +54,36 @@ class BlockScope(TrackedScope):
     Only numbers and words are kept, and arrays as copies, since a block may write into its own.
     """
 
-    def __init__(self, scope: Scope, earlier: TrackedScope | None = None, changes: Container[str] = ()) -> None:
+    def __init__(self, scope: Scope, earlier: TrackedScope | None = None, changes: Iterable[str] = ()) -> None:
         super().__init__(scope)
-        self._kept: dict[str, tuple[Any, dict[str, Any]]] = {}
+        self.files: dict[str, Path] = {}
+        """The parameters that name a file."""
+        self._values: dict[str, Any] = {}
+        self._arrays: dict[str, np.ndarray] = {}
+        self._reads: dict[str, dict[str, Any]] = {}
         if isinstance(earlier, BlockScope):
-            for name, kept in earlier._kept.items():
-                if name not in changes and scope.changed.isdisjoint(kept[1]):
-                    self._kept[name] = kept
-                    self.read.update(kept[1])
+            self._values |= earlier._values
+            self._arrays |= earlier._arrays
+            stale = [*changes]
+            for name, read in earlier._reads.items():
+                if name not in stale and scope.changed.isdisjoint(read):
+                    self._reads[name] = read
+                    self.read |= read
+                else:
+                    stale.append(name)
+            for name in stale:
+                self._values.pop(name, None)
+                self._arrays.pop(name, None)
 
     def known_values(self) -> dict[str, Any]:
-        return {name: value.copy() if type(value) is np.ndarray else value for name, (value, _) in self._kept.items()}
+        known = self._values.copy()
+        for name, array in self._arrays.items():
+            known[name] = array.copy()
+        return known
+
+    def keep_default(self, name: str, value: Any) -> Any:
+        self._values[name] = value
+        return value
 
     def value_of(self, name: str, convert: Callable[[Any, Context], Any], written: Any) -> Any:
         before = self.read
@@ -73,10 +93,14 @@ class BlockScope(TrackedScope):
             value = convert(written, self)
         finally:
             self.read = before
-            before.update(read)
-        if type(value) in _IMMUTABLE:
-            self._kept[name] = value, read
+            before |= read
+        if read:
+            self._reads[name] = read
         # A copy is laid out by rows, and NumPy may round differently with another layout.
-        elif type(value) is np.ndarray and value is not written and value.flags.c_contiguous:
-            self._kept[name] = value.copy(), read
+        if type(value) is np.ndarray and value is not written and value.flags.c_contiguous:
+            self._arrays[name] = value.copy()
+        elif type(value) in _IMMUTABLE:
+            self._values[name] = value
+        elif isinstance(value, Path):
+            self.files[name] = value
         return value

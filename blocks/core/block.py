@@ -10,6 +10,7 @@ import sys
 import typing
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY
+from itertools import filterfalse
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypedDict, TypeVar, dataclass_transform
 
 from ..values.evaluation import Context
@@ -141,7 +142,7 @@ class Block(_Declarative):
 
     def output_ports(self) -> Sequence[str]:
         """Override this if the outputs depend on the parameters."""
-        outputs = ("y",) if "outputs" in declared(type(self)) else getattr(self, "outputs", ("y",))
+        outputs = self.outputs if hasattr(self, "outputs") and "outputs" not in declared(type(self)) else ("y",)
         return (outputs,) if isinstance(outputs, str) else outputs
 
     def input_widths(self) -> Mapping[str, int]:
@@ -216,16 +217,16 @@ def resolved(
     owner = owner or block.type_name
     context = Context() if context is None else context
     known = {**context.known_values(), **stand_ins} if stand_ins else context.known_values()
-    for name, parameter in declared(type(block)).items():
-        if name in known:
-            values[name] = known[name]
-            continue
+    values |= known
+    declarations = declared(type(block))
+    for name in filterfalse(known.__contains__, declarations):
+        parameter = declarations[name]
         value = values[name]
         if value is REQUIRED:
             mistakes.add(f"{owner} needs the parameter '{name}' ({parameter.description}).")
             continue
         if value is parameter.default and parameter.has_plain_default:
-            values[name] = parameter.converted_default
+            values[name] = context.keep_default(name, parameter.converted_default)
             continue
         subject = f"{owner}, parameter '{name}': ", places.get(name) if places else None
         try:
@@ -320,6 +321,8 @@ def _trace(
 
 def _input(block: Block, model: Model, tape: Tape, port: str, width: int | None) -> Signal | None:
     """The symbols of an input port, or its default if it is unwired (`width` is None)."""
+    if width == 1:
+        return Signal(tape, (tape.add("input", (), (port, 0)),))
     if width is not None:
         return Signal(tape, tape.extend("input", (), [(port, element) for element in range(width)]))
     default = optional_inputs(block)[port]

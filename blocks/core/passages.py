@@ -7,13 +7,15 @@ Those of a linear system do. They are traced once, on arrays that count 1, 2, 3,
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from operator import attrgetter
 
 import numpy as np
 
 from .signal import Signal
 from .tape import Passage, Tape
 
-_FLOAT = np.dtype(float)
+_PLAIN = {np.ndarray}
+_shape = attrgetter("shape")
 
 
 def traced_once(
@@ -28,17 +30,17 @@ def traced_once(
     The zeros of the `factors` drop their terms. `context` is all else that the equations depend on.
     """
     arrays = (*factors, others)
-    shapes = [array.shape for array in arrays if type(array) is np.ndarray and array.dtype is _FLOAT]
-    if len(shapes) < len(arrays):  # Signals and whole numbers are part of the form.
+    values = np.concatenate(arrays, axis=None) if set(map(type, arrays)) == _PLAIN else None
+    if values is None or values.dtype.char != "d":  # Some are signals.
         return equations(*arrays)
-    values = np.concatenate(arrays, axis=None)
     kept = tape.kept(values[: values.size - others.size].astype(bool).tobytes())
-    key = (len(tape.entries), len(tape.numbers), kept, context, *shapes)
+    key = (len(tape.entries), len(tape.numbers), kept, context, *map(_shape, arrays))
     passage = tape.earlier_passages.get(key)
     if passage is None:
         passage = _traced(tape, equations, arrays, kept)
     else:
         tape.entries += passage.entries
+        tape.batches += passage.batches
     tape.passages[key] = passage
     tape.numbers.frombytes(values[passage.origins].tobytes())
     return Signal(tape, passage.ids, passage.shape)
@@ -53,9 +55,10 @@ def _traced(tape: Tape, equations: Callable[..., Signal], arrays: Sequence[np.nd
         stand_ins.append(counts[: array.size].reshape(array.shape))
         counts = counts[array.size :]
     first_entry = len(tape.entries)
+    first_batch = len(tape.batches)
     first_number = len(tape.numbers)
     with tape.without_earlier_factors():
         result = equations(*stand_ins)
     origins = np.array(tape.numbers[first_number:]).astype(np.intp) - 1
     del tape.numbers[first_number:]
-    return Passage(tape.entries[first_entry:], origins, result.ids, result.shape)
+    return Passage(tape.entries[first_entry:], tape.batches[first_batch:], origins, result.ids, result.shape)

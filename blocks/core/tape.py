@@ -52,6 +52,7 @@ class Passage(NamedTuple):
     """A stretch of a tape that a later trace may copy: see `passages.traced_once`."""
 
     entries: list[Entry]
+    batches: list[Batch]
     origins: np.ndarray
     """For each of its numbers, the index of the value that it is."""
     ids: tuple[int, ...]

@@ -39,6 +39,10 @@ class Context(Mapping[str, Any]):
         """If it serves one block: the values of that block's parameters that need no converting again."""
         return {}
 
+    def keep_default(self, name: str, value: Any) -> Any:
+        """The `value` of a block's parameter that has its default, and so never changes."""
+        return value
+
     def value_of(self, name: str, convert: Callable[[Any, Context], Any], written: Any) -> Any:
         """Convert what is written for a block's parameter."""
         return convert(written, self)

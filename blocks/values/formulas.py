@@ -63,6 +63,7 @@ def tidy(text: str) -> str:
     return text.translate(_PASTED).strip()
 
 
+@functools.lru_cache(maxsize=4096)
 def name_key(name: str) -> str:
     """A name as it is compared, so that two codings of one letter (µ and μ) are one name."""
     return unicodedata.normalize("NFKC", name)
