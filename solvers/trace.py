@@ -13,7 +13,7 @@ from .result import Result
 if TYPE_CHECKING:
     from .runtime.runner import Runner
 
-_ROWS_PER_STEP = 16
+ROWS_PER_STEP = 16
 """Rows of the second run for each solver step: lines between them then err 256 times less."""
 LEAST_ROWS = 5_000
 """The least rows of the second run by default, as a smooth signal may take very few steps."""
@@ -43,16 +43,26 @@ class Trace(NamedTuple):
 
     @property
     def is_resolved(self) -> bool:
-        """Whether, by its curvature, lines between the rows miss the signal by a negligible share of its range."""
-        t = self.t[1:-1, None]
-        y = self.y[1:-1]
-        gaps = np.diff(t, axis=0)
-        if len(t) < _FEWEST_TO_TRUST or not gaps.all():
+        """Whether, by its curvature, lines between the rows miss the signal by a negligible share of its range.
+
+        A jump or a corner is no error if its time is given twice.
+        """
+        gaps = np.diff(self.t[1:-1])
+        if len(gaps) < _FEWEST_TO_TRUST or gaps.min() < 0:
             return False
-        bends = np.diff(np.diff(y, axis=0) / gaps, axis=0) / (gaps[1:] + gaps[:-1])
-        return bool(
-            (np.abs(bends) * np.maximum(gaps[1:], gaps[:-1]) ** 2 / 4 <= _CHORD_ERROR * np.ptp(y, axis=0)).all()
-        )
+        gaps[gaps == 0] = np.nan
+        # A line misses a parabola by a quarter of its second divided difference times the square of the gap.
+        weights = np.maximum(gaps[1:], gaps[:-1])
+        weights *= weights
+        weights /= gaps[1:] + gaps[:-1]
+        for y in self.y[1:-1].T:
+            slopes = np.diff(y)
+            slopes /= gaps
+            errors = np.diff(slopes)
+            errors *= weights
+            if (np.abs(errors, out=errors) > 4 * _CHORD_ERROR * np.ptp(y)).any():
+                return False
+        return True
 
     def integral(self, values: np.ndarray) -> np.ndarray:
         return np.asarray(np.trapezoid(values, self.t, axis=0))
@@ -124,6 +134,6 @@ def filled_run(runner: Runner, steps: Result, least_rows: int = LEAST_ROWS) -> R
     """Repeat the run that gave `steps`, with rows within each step. They are as dense as the signals are fast."""
     count = len(steps.t)
     recorder = runner.run.recorder
-    recorder.parts = max(min(max(_ROWS_PER_STEP, least_rows // count), _MOST_ROWS // count), 1)
+    recorder.parts = max(min(max(ROWS_PER_STEP, least_rows // count), _MOST_ROWS // count), 1)
     recorder.longest_part = (steps.t[-1] - steps.t[0]) / least_rows or 1.0
     return runner.finish(progress=False)

@@ -93,25 +93,31 @@ def load(workspace: Workspace, settings: Settings) -> None:
         _put_off(run)
         return
     linearity = workspace.program.linearity
-    if linearity is None or run.recorder.parts:
+    if linearity is None or run.recorder.parts != exact.parts:
         exact.awaits_stiffness = 0
         turn.resume_at = math.inf
         return
-    if linearity.in_one_regime and exact_choice.regimes_are_dear(workspace, len(linearity.dynamics.keys)):
+    if (
+        linearity.in_one_regime
+        and not exact.parts
+        and exact_choice.regimes_are_dear(workspace, len(linearity.dynamics.keys))
+    ):
         linearity = linearity.in_one_regime
     delays = [float(workspace.memory[channel.time]) for channel in workspace.program.equations.channels]
     every = settings.every or math.inf
     # With a tick at nearly every row, it costs less to record each than to prepare for a series of them.
-    form = linearity.with_signals if min(periods, default=math.inf) > 2 * every else None
+    form = linearity.with_signals if exact.parts or min(periods, default=math.inf) > 2 * every else None
     width = run.recorder.width if form else 0
     most_rows = max(1, min(_MAX_ROWS_IN_STEP, _MAX_VALUES_IN_STEP // width)) if width else 1
     ignores_sources = settings.every and not linearity.split  # It follows them exactly, and need not draw them.
     limit = (settings.step or (run.stop - run.start) / FEWEST_STEPS) if ignores_sources else run.control.longest
+    if exact.parts:
+        limit = min(limit, exact.parts * run.recorder.longest_part)
     longest = _longest_step(tuple(periods), every, tuple(delays), most_rows, limit)
     if not longest or not (by_name or exact_choice.repays(workspace, linearity, periods, longest)):
         _put_off(run)
         return
-    last_part = most_rows * width if settings.every else run.n
+    last_part = most_rows * width if settings.every else exact.parts * width + run.n
     chosen = form if form and width else linearity.dynamics
 
     def fill() -> None:

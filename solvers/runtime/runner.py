@@ -135,24 +135,38 @@ class Runner:
     def finish_and_release(self, progress: bool = True, keeps_state: bool = False) -> Result:
         """`finish`, for callers that want only the result. This spends the runner: a later run has its memory."""
         result = self.finish(None, progress, keeps_state)
+        self.release()
+        return result
+
+    def release(self) -> None:
+        """Give the run's memory to a later one. This spends the runner."""
         workspace = self.workspace
         del self.workspace, self.run, self.surfaces, self.log
         give_back(workspace)
-        return result
+
+    def ends_within(self, steps: int) -> bool:
+        """Whether the run ends, or fails, within so many steps. Either way it is left for `finish` to conclude."""
+        run_limits.check_planned_rows(self.workspace, self.settings)
+        self._advance_or_raise(self._keep, False, steps)
+        return bool(self.run.status != Status.RUNNING and self.run.counts.steps <= steps)
 
     def proceed(self, sink: Sink, progress: bool, warns: bool = False) -> None:
         """Run to the end or to a pause, and raise any failure or interruption."""
-        with Progress(self.flat.diagram.name, progress) as bar, deferred_interrupts() as interrupted:
-            try:
-                self._advance(sink, bar, interrupted)
-            except SimulationError as error:
-                error.result = self._result("failed")
-                raise
-        if self.run.status == Status.RUNNING:
-            raise Interrupted(f"interrupted at t = {self.run.t:.9g}", self._result("interrupted"))
+        self._advance_or_raise(sink, progress, math.inf)
         if warns:
             self.warn()
         self._raise_any_failure()
+
+    def _advance_or_raise(self, sink: Sink, progress: bool, most_steps: float) -> None:
+        """`_advance`, with the result so far attached to an error of Python's part or to an interruption."""
+        with Progress(self.flat.diagram.name, progress) as bar, deferred_interrupts() as interrupted:
+            try:
+                self._advance(sink, bar, interrupted, most_steps)
+            except SimulationError as error:
+                error.result = self._result("failed")
+                raise
+        if interrupted and self.run.status == Status.RUNNING:
+            raise Interrupted(f"interrupted at t = {self.run.t:.9g}", self._result("interrupted"))
 
     def is_inexact(self) -> bool:
         """Whether there is anything for `warn` to say."""
@@ -227,11 +241,15 @@ class Runner:
             peaks[state.node] = max(peaks[state.node], peak)
         return peaks
 
-    def _advance(self, sink: Sink, bar: Progress, interrupted: list[int]) -> None:
-        """Call the kernel until the run ends or is interrupted. Its budget of steps adapts to take `_SLICE_SECONDS`."""
+    def _advance(self, sink: Sink, bar: Progress, interrupted: list[int], most_steps: float) -> None:
+        """Call the kernel until the run ends, is interrupted or has taken `most_steps`.
+
+        Its budget of steps adapts to take `_SLICE_SECONDS`.
+        """
         run = self.run
         budget = 1 if self.callbacks else self.first_budget
-        while run.status == Status.RUNNING and not interrupted:
+        while run.status == Status.RUNNING and not interrupted and run.counts.steps < most_steps:
+            budget = int(min(budget, most_steps - run.counts.steps))
             began = time.perf_counter()
             self._kernel.advance(ctypes.addressof(run), budget)
             while run.status == Status.NEEDS_EXACT:  # Not left to `serve`, so that the rows stay in one array.

@@ -121,8 +121,15 @@ class Case:
         return value
 
     def run(self, **changes: float | None) -> Result:
-        """A run with a row at each solver step, unless `every` is among the changes or the case's own settings."""
-        return self.cached(("run", *changes.items()), lambda: self._runner(changes).finish_and_release(progress=False))
+        """A run with a row at each solver step at least, unless `every` is among the changes or the case's settings."""
+        from ...solvers.measured_run import measured_run
+
+        def make() -> Result:
+            if changes or self.settings.get("every"):
+                return self._runner(**changes).finish_and_release(progress=False)
+            return measured_run(self._runner)
+
+        return self.cached(("run", *changes.items()), make)
 
     def run_to_end(self, **changes: float) -> Result:
         """A run of which only the last row and the events count, so that `auto` is free to take exact steps.
@@ -148,10 +155,13 @@ class Case:
         return other
 
     def filled_run(self) -> Result:
-        """The case's run again, with rows within each solver step."""
-        return self.cached("filled", lambda: filled_run(self._runner({}), self.run()))
+        """The case's run again, with rows within each step of the other methods than the exact."""
+        from ...solvers.measured_run import is_divided
 
-    def _runner(self, changes: Mapping[str, Any]) -> Runner:
+        steps = self.run(every=None) if is_divided(self.run()) else self.run()
+        return self.cached("filled", lambda: filled_run(self._runner(), steps))
+
+    def _runner(self, **changes: Any) -> Runner:
         from ...solvers.simulation import start
 
         settings = {"every": None, **self.settings, **changes, "record": list(self._setup.signals)}

@@ -16,4 +16,5 @@ def trace(
 ) -> Trace:
     """A signal over a window of a case's run. If the case sets `every`, it has just those rows."""
     filled = None if case.settings.get("every") else case.filled_run
-    return read_trace(case.run(), filled, signal, (from_, to), minus, norm)
+    options = signal, (from_, to), minus, norm
+    return case.cached(("trace", *options), lambda: read_trace(case.run(), filled, *options))

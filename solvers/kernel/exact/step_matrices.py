@@ -6,8 +6,8 @@ It is stored by columns. Its rows give, in this order:
 2. a guard, which overflows before they do;
 3. for each watched signal that mirrors no other, the coefficients of its polynomial (see `polynomials`), and on a
    step that is not resolved, how far the signal is from that at one more point;
-4. the recorded signals at each row in the step, or if the rows are the steps, how far each state is from its chord
-   half-way.
+4. the recorded signals at each row of the grid in the step, or at the end of each of its `Exact.parts`;
+5. if there is no grid, how far each state is from its chord half-way.
 
 Delayed signals and nonlinearities enter it as such polynomials too. The outputs lack their `Exact.constants` and
 `Exact.slopes`.
@@ -49,15 +49,15 @@ def terms_per_signal(regime: Regime, h: float) -> int:
 
 @native
 def rows_in_step(run: Run, h: float) -> int:
-    """The rows of the output grid in a step of length `h` that begins on one."""
-    return max(1, int(h / run.exact.row_spacing + 0.5))
+    """The rows of a step of length `h`: one for each of its parts, or those of the output grid if it begins on one."""
+    return max(1, run.exact.parts, int(h / run.exact.row_spacing + 0.5))
 
 
 @native
 def height_of(run: Run, regime: Regime, h: float) -> int:
     """The rows of the matrix of a step of length `h`, padded."""
     layout = run.exact.layout
-    last = rows_in_step(run, h) * layout.width if run.recorder.gridded else run.n
+    last = rows_in_step(run, h) * layout.width + (0 if run.recorder.gridded else run.n)
     height = padded(layout.first_delayed + 1 + regime.fitted * terms_per_signal(regime, h) + last)
     return height if height % CACHE_PERIOD else height + LANES
 
@@ -161,14 +161,16 @@ def _build(run: Run, regime: Regime, level: int, matrix: Doubles) -> None:
             products += _fit_output(run, regime, output, place, height, h)
             place = shifted(place, terms_per_signal(regime, h))
         output = shifted(output, stride)
+    spacing = h / exact.parts if exact.parts else exact.row_spacing
     for column in range(layout.width):
         clear(change, stride)
         for at in range(rows_in_step(run, h)):
-            products += _carry(run, regime, output, change, exact.row_spacing) if at else 0
+            products += _carry(run, regime, output, change, spacing) if at or exact.parts else 0
             copy(row, output, stride)
             add_scaled(row, 1.0, change, stride)
             _put_row(run, row, shifted(place, at * layout.width + column), height, h)
         output = shifted(output, stride)
+    place = shifted(place, rows_in_step(run, h) * layout.width)
     for i in range(0 if run.recorder.gridded else run.n):
         copy(row, shifted(rung(run, regime, level + 1), i * stride), stride)
         add_scaled(row, -0.5, shifted(rung(run, regime, level), i * stride), stride)

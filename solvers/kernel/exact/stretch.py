@@ -35,6 +35,8 @@ _BEND_SHARE = 2e-3
 """...and so is a step in which no state leaves its chord by more than this share of its peak."""
 _DOUBLED_BEND = 5.0
 """How much further it is expected to leave it in a step that is twice as long."""
+_DIVIDED_LENGTH = 2.0
+"""A step that is divided into parts may be this many times as long. In 16, each errs by 3e-5 of a state's peak."""
 _LASTING_SHARE = 1 / 8
 """Motion is judged by what is left after this share of its time. One that has halved by then is now at 1/256."""
 
@@ -101,6 +103,9 @@ def _judge_drawing(run: Run, bends: Doubles, phase: float) -> int:
     for i in range(run.n):
         peaks[i] = max(peaks[i], abs(run.exact.state[i]))
         worst = max(worst, abs(bends[i]) / (_BEND_SHARE * peaks[i] + run.tolerances.absolute[i]))
+    if run.exact.parts:
+        phase /= _DIVIDED_LENGTH
+        worst /= _DIVIDED_LENGTH**2
     return int(phase <= _DRAWN_PHASE or worst < 1) + int(2 * phase <= _DRAWN_PHASE or _DOUBLED_BEND * worst < 1)
 
 
@@ -114,12 +119,34 @@ def _write_rows(run: Run, values: Doubles, count: int, began: float) -> None:
         call(exact.write_row, grid_time(recorder.grid), run.memory, exact.state, run.memory, run)
         recorder.grid.k += 1
         return
-    constants = shifted(exact.constants, run.n + exact.layout.watched)
-    slopes = shifted(exact.slopes, run.n + exact.layout.watched)
     rows = shifted(recorder.rows, recorder.row_count * (width + 1))
     for at in range(count):
         rows[at * (width + 1)] = grid_time(recorder.grid)
         recorder.grid.k += 1
+    _complete_rows(run, values, count, began)
+
+
+@native
+def _write_parts(run: Run, values: Doubles, h: float, began: float) -> None:
+    """Write a row for each part of the step that has just ended. The last is the limit from the left at the present."""
+    count = run.exact.parts
+    width = run.exact.layout.width
+    rows = shifted(run.recorder.rows, run.recorder.row_count * (width + 1))
+    part = h / count
+    for at in range(count):
+        rows[at * (width + 1)] = run.t - (count - 1 - at) * part
+    _complete_rows(run, values, count, began)
+
+
+@native
+def _complete_rows(run: Run, values: Doubles, count: int, began: float) -> None:
+    """Give the next `count` rows, which have their times, the `values` of a step's product and what those lack."""
+    exact = run.exact
+    recorder = run.recorder
+    width = exact.layout.width
+    constants = shifted(exact.constants, run.n + exact.layout.watched)
+    slopes = shifted(exact.slopes, run.n + exact.layout.watched)
+    rows = shifted(recorder.rows, recorder.row_count * (width + 1))
     for column in range(width):
         for at in range(count):
             row = shifted(rows, at * (width + 1))
@@ -226,7 +253,8 @@ def take_stretch(run: Run, regime: Regime) -> float:
         verdict = min(verdict, _judge_events(run, regime, watched, terms, h, middle))
         verdict = min(verdict, _judge_delays(run, delays_inputs, terms, h, middle))
         if not recorder.gridded:
-            verdict = min(verdict, _judge_drawing(run, last_part, _lasting_rate(run, regime) * h))
+            bends = shifted(last_part, rows * layout.width)
+            verdict = min(verdict, _judge_drawing(run, bends, _lasting_rate(run, regime) * h))
         overflow_guard = product[layout.first_delayed]
         if verdict == StepVerdict.TOO_LONG or not math.isfinite(overflow_guard):
             turn.proposal = h / 2
@@ -260,7 +288,9 @@ def take_stretch(run: Run, regime: Regime) -> float:
             elapsed = 0.0
         if run.history.count:
             delays.keep(run, delays_inputs, terms, h)
-        if run.phase == Phase.STEP and not recorder.gridded:
+        if exact.parts:
+            _write_parts(run, last_part, h, began)
+        elif run.phase == Phase.STEP and not recorder.gridded:
             call(exact.write_row, run.t, run.memory, exact.state, run.memory, run)
         if run.phase == Phase.INSTANT or run.status != Status.RUNNING:
             break

@@ -150,6 +150,7 @@ class Exact(ctypes.Structure):
     worst_condition: float  # the greatest `bounds.condition` of a regime that it steps
     longest: float  # the step of level 0
     row_spacing: float  # infinity if the rows are the steps
+    parts: int  # if not 0, the rows are the steps, each divided into so many parts. The signals must be outputs
     target: float  # the time of the next instant
     layout: Layout
     cache: Cache
