@@ -163,8 +163,10 @@ class _CrossingDetector:
         model.whenever(
             touches & ~self.undecided, fired | self._move_to_side(side) | {self.hit: where(wrap.lands, guard, 0)}
         )
+        # A motion that starts to slide along the surface first crosses it a few times, within rounding.
+        model.whenever(crossed & wrap.repeats & ~self.hardest, self._move_to_side(-side))
         if self.is_equality:
-            self._detect_equality(crossed, wrap)
+            self._detect_equality(crossed)
         if self.armed:
             model.whenever(crossed & (side == self.armed), fired)
             model.whenever(crossed, self._move_to_side(-side))
@@ -181,7 +183,7 @@ class _CrossingDetector:
         # Once the guard is clearly on its side, the threshold goes back to zero.
         model.whenever(self.threshold & ~self.undecided & model.now(side * guard > 0), {self.threshold: 0})
 
-    def _detect_equality(self, crossed: Signal, wrap: Wrap) -> None:
+    def _detect_equality(self, crossed: Signal) -> None:
         """Declare the rules by which `a == b` differs from `a - b`: a jump over zero, or away from it, is no crossing.
 
         While neither side moves it is a condition like any other, which rises as it comes true and falls as it ends.
@@ -190,9 +192,7 @@ class _CrossingDetector:
         guard = self.guard
         is_held = model.now(model.before(self.slope) == 0)
         is_equal = model.now(guard == 0)
-        # A motion that starts to slide along the surface first crosses it a few times, within rounding.
-        is_repeat = wrap.is_counted & ~self.hardest
-        is_ignored = is_held | is_repeat | (model.jumped(guard) & ~is_equal)
+        is_ignored = is_held | (model.jumped(guard) & ~is_equal)
         has_left_side = where(self.side, crossed, ~is_equal & ~self.undecided)
         model.whenever(has_left_side & is_ignored, self._move_to_side(where(self.side, -self.side, sign(guard))))
         was_equal = model.memory(name="was_equal")

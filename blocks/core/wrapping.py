@@ -31,6 +31,7 @@ class Wrap:
     - `lands`: it has jumped onto zero, and is moving back to its side.
     - `touches`: it lands, or has jumped away on reaching zero, and no event has counted that yet.
     - `is_counted`: an event has counted a wrap at this time.
+    - `repeats`: it is on zero, a rounding of time after an event. Within an impulse no time passes, so never there.
     - `echoes`: it has jumped away from zero just after a crossing that was counted.
     """
 
@@ -48,6 +49,7 @@ class Wrap:
         leaves = was_on_zero & (side * guard > 0) & (side * slope_before < 0)
         lands = (abs(guard) <= tolerance) & (side * before > tolerance * _CLEAR) & (side * slope > 0)
         self.is_counted = model.now(counted)
+        self.repeats = model.now(counted & (model.time - self._counted_at > 0) & (abs(guard) <= tolerance))
         self.lands = model.now(lands)
         self.touches = model.now((leaves | lands) & ~counted)
         self.echoes = model.now(was_on_zero & counted)

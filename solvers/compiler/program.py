@@ -111,7 +111,7 @@ class Program:
         self.forcing = unfolded(forcing)
         self.centres = Centres(unfolded(centres.nodes), len(unfolded(centres.nodes[: centres.rate_count])))
         groups = _regrowing(self._unfolding)
-        followed = [each.node for each in (*equations.states, *equations.channels)]
+        followed = [state.node for state in equations.states] + [channel.node for channel in equations.channels]
         self.regrowth_groups = integers([groups.get(node, 0) for node in followed] + [0] * len(event_functions))
         self.code = self.compile([*map(self._unfolding.folded_routine, routines), *self._guard_routines()])
         slots = equations.graph.slots

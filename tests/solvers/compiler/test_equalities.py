@@ -124,7 +124,8 @@ def test_a_ball_at_rest_on_an_equality_can_be_lifted_off(wired, when, up):
     assert wired(ball=ball).simulate(6)["ball.h"][-1] == pytest.approx(4 * up)
 
 
-def test_an_event_sees_a_mass_come_to_rest_once(wired):
+@pytest.mark.parametrize("when", ["u == 0", "u", "u <= 0"])
+def test_an_event_sees_a_mass_come_to_rest_once(wired, when):
     mass = ODE(states={"v": 1}, derivatives={"v": "0.3 * sin(t) - sign(v)"})
-    (stopped,) = times(wired("mass -> mode", mass=mass, mode=counter("u == 0"), tick=Step(7)).simulate(20))
+    (stopped,) = times(wired("mass -> mode", mass=mass, mode=counter(when), tick=Step(7)).simulate(20))
     assert 1.3 - 0.3 * np.cos(stopped) - stopped == pytest.approx(0, abs=1e-5)
