@@ -21,6 +21,8 @@ _MOST_ROWS = 200_000
 """The second run divides its steps less finely where they would give more rows, to bound its time and memory."""
 _FEWEST_TO_TRUST = 500
 """With fewer rows than this, differences are too coarse an estimate of curvature."""
+_ROWS_AT_ONCE = 2**13
+"""Curvature is worked out for so many rows at a time. Larger arrays take longer to get from the system than to fill."""
 _CHORD_ERROR = 1e-4
 """The error allowed to a line between rows, as a fraction of the signal's range: four good digits."""
 
@@ -47,21 +49,15 @@ class Trace(NamedTuple):
 
         A jump or a corner is no error if its time is given twice.
         """
-        gaps = np.diff(self.t[1:-1])
-        if len(gaps) < _FEWEST_TO_TRUST or gaps.min() < 0:
+        t = self.t[1:-1]
+        if len(t) < _FEWEST_TO_TRUST:
             return False
-        gaps[gaps == 0] = np.nan
-        # A line misses a parabola by a quarter of its second divided difference times the square of the gap.
-        weights = np.maximum(gaps[1:], gaps[:-1])
-        weights *= weights
-        weights /= gaps[1:] + gaps[:-1]
         for y in self.y[1:-1].T:
-            slopes = np.diff(y)
-            slopes /= gaps
-            errors = np.diff(slopes)
-            errors *= weights
-            if (np.abs(errors, out=errors) > 4 * _CHORD_ERROR * np.ptp(y)).any():
-                return False
+            allowed = _CHORD_ERROR * (y.max() - y.min())
+            for first in range(0, len(t) - 2, _ROWS_AT_ONCE):
+                rows = slice(first, first + _ROWS_AT_ONCE + 2)
+                if (_chord_errors(t[rows], y[rows]) > allowed).any():
+                    return False
         return True
 
     def integral(self, values: np.ndarray) -> np.ndarray:
@@ -98,6 +94,15 @@ class Trace(NamedTuple):
             return np.asarray(self.y[-1])
         share = (time - self.t[after - 1]) / (self.t[after] - self.t[after - 1])
         return np.asarray(self.y[after - 1] + share * (self.y[after] - self.y[after - 1]))
+
+
+def _chord_errors(t: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """For each three rows, how far the parabola through them is from the longer chord. NaN if two have one time."""
+    gaps = t[1:] - t[:-1]
+    gaps[gaps == 0] = np.nan
+    slopes = (y[1:] - y[:-1]) / gaps
+    longer = np.maximum(gaps[1:], gaps[:-1])
+    return np.asarray(np.abs((slopes[1:] - slopes[:-1]) / (gaps[1:] + gaps[:-1])) * (longer * longer / 4))
 
 
 def values(result: Result, signal: str, minus: str | None, norm: bool) -> np.ndarray:
