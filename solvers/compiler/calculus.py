@@ -10,7 +10,7 @@ from ...blocks.core.tape import ONE, ZERO
 from ...graph.flat import FlatDiagram
 from ...graph.ordering import components, reachable
 from .equations import Equations
-from .expressions import MOVING_LEAVES, Graph
+from .expressions import MOVING_LEAVES, Graph, NotFoldable
 from .operations import MIXING, PARTIALS
 
 Gradient = dict[int, int]
@@ -142,11 +142,13 @@ def _time_derivative(equations: Equations, node: int, changes: Mapping[int, int]
         return graph.new("unknown", (changes.get(graph.args[node][0], ZERO),))
     if op != "delayed":
         return chain(equations, node, changes)
+    if node in graph.widths:
+        raise NotFoldable("the new channels would be in another order than a saved state may have them")
     channel = equations.channels[graph.data[node]]
     previous_owner = graph.current_owner
     source = graph("slope", channel.source)
     graph.current_owner = graph.owner[node]
-    delayed = graph.stored("delayed", data=len(equations.channels), width=graph.width(node))
+    delayed = graph.stored("delayed", data=len(equations.channels))
     graph.current_owner = previous_owner
     equations.channels.append(channel._replace(node=delayed, source=source, initial=equations.zero))
     if channel.length is not None:

@@ -12,7 +12,7 @@ from collections.abc import Container
 from ....blocks.core.tape import ONE, ZERO
 from ....graph.ordering import on_cycles
 from ..equations import Equations, Root
-from ..expressions import Graph
+from ..expressions import Graph, NotFoldable
 
 _DIVISOR_AT_ZERO = 1e-100
 """What stands in for a norm that is exactly zero. The direction is then zero, and its slope all but infinite."""
@@ -37,6 +37,8 @@ def guard_directions(equations: Equations, owners: Container[str]) -> None:
         graph.current_owner = graph.owner[node]
         numerator, norm = graph.args[node]
         if len(elements) == 1:
+            if node in graph.widths:
+                raise NotFoldable("the new modes would be in another order than a saved state may have them")
             sign = graph("sub", graph.new("gt", (elements[0], ZERO)), graph.new("gt", (ZERO, elements[0])))
             graph.op[node] = "mul"
             graph.args[node] = (cofactor, sign)

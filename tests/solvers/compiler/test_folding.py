@@ -45,6 +45,13 @@ def assert_same(found, expected):
         assert np.array_equal(found[name], expected[name])
 
 
+def assert_same_runs(simulation, scalar, settings):
+    """Both give the same run, and go on alike from the state that the scalar one saved."""
+    expected = scalar.run(2, **settings)
+    assert_same(simulation.run(2, **settings), expected)
+    assert_same(*(each.run(3, initial=expected.state, **settings) for each in (simulation, scalar)))
+
+
 def element_wise(random):
     """Blocks that treat each element alike, with a parameter for all or for each."""
 
@@ -135,16 +142,13 @@ def test_a_random_diagram_runs_as_it_does_element_by_element(wired, monkeypatch,
     diagram = random_diagram(wired, seed)
     settings = {"every": 0.1, "rtol": 1e-5, "atol": None, "method": ("dopri5", "rosenbrock", "auto")[seed % 3]}
     scalar = unfolded(diagram)
-    expected = scalar.run(2, **settings)
     if seed % 4 == 0:
         monkeypatch.setattr(layout, "_MAX_UNSPLIT_STEPS", 0)
         monkeypatch.setattr(layout, "_CHUNK_STEPS", 2)
         monkeypatch.setattr(rolling, "_MAX_FUSED_STEPS", 3)
     simulation = diagram.compile()
     assert folded_graph(simulation).widths
-    assert_same(simulation.run(2, **settings), expected)
-    resumed = simulation.run(3, initial=expected.state, **settings)
-    assert_same(resumed, scalar.run(3, initial=expected.state, **settings))
+    assert_same_runs(simulation, scalar, settings)
 
 
 def loop_round(wired, *wires, width=WIDTH, **blocks):
@@ -169,6 +173,8 @@ AWKWARD = {
     "enable": (("y -> law.enable",), {"law": b.Gain(1), "y": b.Step(1)}),
     "wired gain": (("y -> law.k",), {"law": b.Gain(1), "y": b.Formula(y="1 + t")}),
     "varying delay": (("y -> law.time",), {"law": b.Delay(0.1, max_time=1), "y": b.Formula(y="0.1 + t / 10")}),
+    "slope of a delay": (("x -> y -> z",), {"law": b.Gain(1), "y": b.Delay(0.3), "z": b.RateLimiter(0.5)}),
+    "direction in a plane": ((), {"law": b.Formula(["u"], "u / sqrt(u * u + t * t)"), "command": b.Constant(1)}),
     "Python function": ((), {"law": b.PythonFunction(np.tanh, width=WIDTH)}),
     "narrow bumps": ((), {"law": b.Formula(["u"], "u + 99 * exp(-((t - [0.5, 0.7, 0.9, 1.1, 1.3]) / 0.002)**2)")}),
 }
@@ -179,7 +185,7 @@ def test_an_awkward_diagram_runs_as_it_does_element_by_element(wired, narrow, un
     wires, blocks = AWKWARD[name]
     diagram = loop_round(wired, *wires, **blocks)
     settings = {"every": 0.1, "rtol": 1e-6, "atol": None}
-    assert_same(diagram.simulate(2, **settings), unfolded(diagram).run(2, **settings))
+    assert_same_runs(diagram.compile(), unfolded(diagram), settings)
 
 
 @pytest.mark.parametrize(
