@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple
 from .errors import NOT_FINITE_MEND, DiagramError, suggest
 from .functions import maximum, sign, where
 from .model import Model
-from .resting import Contact, contacts_within
+from .resting import RESTING_SHARE, Contact, contacts_within
 from .signal import Signal
 from .wrapping import MomentaryChange, Wrap, is_compound
 
@@ -24,10 +24,8 @@ _ARMED_SIDE = {"rising": -1, "falling": 1, "either": 0}
 
 _FAINT = 1e-5
 """The share of the hardest bounce's speed below which rounding may keep bounces going, or hide one."""
-_RESTING = 1e-7
-"""A bounce that leaves less than this share of the hardest one's speed has ended in rest."""
 _MOST_FAINT = 20
-"""So have this many faint bounces in a row, which rounding could keep going for ever."""
+"""This many faint bounces in a row have ended in rest, though rounding could keep them going for ever."""
 
 
 class Crossing(NamedTuple):
@@ -219,7 +217,9 @@ class _CrossingDetector:
         on_surface = (guard == 0) | (guard == self.hit)
         faint = speed < self.hardest * _FAINT
         hardest = maximum(self.hardest, speed)
-        turned_back = ~self.model.starting & (side * self.slope <= hardest * _RESTING) & (self.slope != self.hit_slope)
+        turned_back = (
+            ~self.model.starting & (side * self.slope <= hardest * RESTING_SHARE) & (self.slope != self.hit_slope)
+        )
         # Changes that put a strict inequality exactly on its bound leave its guard the tiny offset from zero.
         bounced = (on_surface & (turned_back | faint)) | ((abs(guard) == _TINY) & turned_back)
         decided = self._move_to_side(where(bounced, -side, where(on_surface, side, sign(guard)))) | {
@@ -231,7 +231,7 @@ class _CrossingDetector:
             decided |= contact.noting(~self.model.starting)
         if self.crossing.changes:
             decided |= self.contact.noting(bounced)
-            has_stopped = (abs(self.slope) <= hardest * _RESTING) | (faint & (self.faint_count >= _MOST_FAINT))
+            has_stopped = (abs(self.slope) <= hardest * RESTING_SHARE) | (faint & (self.faint_count >= _MOST_FAINT))
             decided[self.contact.resting] = bounced & has_stopped
         self.model.whenever(self.undecided, decided)
         self.model.fail(guard != guard, f"what the event '{self.crossing.event}' watches is NaN. {NOT_FINITE_MEND}")

@@ -243,17 +243,21 @@ def _decide(run: Run) -> None:
 
 @native
 def _compare_with_arrival(run: Run, arriving: bool) -> None:
-    """Note the gaps if `arriving` at an instant. Otherwise give up the surfaces whose gaps have jumped since."""
+    """Note the gaps if `arriving` at an instant. Otherwise give up the surfaces whose gaps have jumped since.
+
+    So too a contact whose block has ended the rest.
+    """
     sliding = run.sliding
     evaluate_motion(run, run.t, run.memory)
     for place in range(sliding.count):
         surface = active_surface(sliding, place)
         gap = sliding.vertices[gap_index(sliding, place, 0)]
         speed = sliding.vertices[gap_index(sliding, place, 1)]
+        is_withdrawn = is_contact(surface) and run.memory[surface.resting] <= 0
         if arriving:
             surface.gap = gap
             surface.speed = speed
-        elif not _is_near(surface, gap - surface.gap, speed - surface.speed, _reach(run)):
+        elif is_withdrawn or not _is_near(surface, gap - surface.gap, speed - surface.speed, _reach(run)):
             leave(run, surface, False)
     list_active(run)
 

@@ -283,3 +283,28 @@ def test_a_ball_rests_however_its_bounce_is_written(wired, when, changes, height
     ball = ode({"h": height, "v": 0}, {"h": "v", "v": "2 * t - 10"}, events=[{"when": when, "set": changes}])
     result = wired(o=ball).simulate(8, every=0.25, **settings)
     assert_allclose(result["o.h"][8:], np.maximum(result.t[8:] - 5, 0) ** 3 / 3, atol=1e-7)
+
+
+@each_method
+@pytest.mark.parametrize("changes", [{"v": "-0.5 * v"}, {"v": 0, "h": 0}, {"v": 0}])
+@pytest.mark.parametrize(
+    "when",
+    [
+        "h <= 0 and t < 4",
+        "h <= 0 and v < 0 and x < 2",
+        "x < 2 and v < 0 and h <= 0",
+        "h <= 0 and not door",
+        "(h <= 0 and v < 0 or h < -1000) and door < 0.5",
+    ],
+)
+def test_a_resting_ball_falls_once_the_rest_of_its_condition_fails(wired, when, changes, settings):
+    events = [{"when": when, "set": changes}]
+    ball = ode({"h": 1, "v": 0, "x": 0}, {"h": "v", "v": -10, "x": 0.5}, ["door"], events=events)
+    result = wired("opening -> o.door", opening=Step(4), o=ball).simulate(6, every=0.25, **settings)
+    assert_allclose(result["o.h"][8:], -5 * np.maximum(result.t[8:] - 4, 0) ** 2, atol=1e-7)
+    assert_allclose(times(result, "leaves rest"), [4], atol=1e-9)
+
+
+def test_a_ball_that_is_stopped_below_the_floor_does_not_rest_on_it(wired):
+    ball = ode({"h": 1, "v": 0}, {"h": "v", "v": -10}, events=[{"when": "h <= 0 and t >= 1", "set": {"v": 0}}])
+    assert wired(o=ball).simulate(2)["o.h"][-1] == pytest.approx(-9)
