@@ -172,22 +172,31 @@ class _Terms:
 
     def split(self, nodes: Sequence[int]) -> Split | None:
         """Split off what keeps these `nodes` from having a `form`; None if that is too much, or cannot be done."""
-        kinds = self.kinds
-        nonlinear = [node for node in nodes if kinds[node] & _NONLINEAR]
-        outer = reachable(nonlinear, lambda node: self._nonlinear_operands(node) if self._is_sum(node) else ())
-        outputs = sorted(node for node in outer if not self._is_sum(node))
         most = len(self.equations.states) // _STATES_PER_POLYNOMIAL
-        if not 0 < len(outputs) <= most:
-            return None
-        inside = sorted(reachable(outputs, self._nonlinear_operands))
-        read = {operand for node in inside for operand in self._operands(node)}.difference(inside)
-        arguments = sorted(node for node in read if kinds[node] & _STATE)
-        if len(outputs) + len(arguments) > most or any(map(self._needs_whole_model, inside)):
-            return None
-        return Split(self.equations, nodes, outputs, inside, arguments)
+        outputs: set[int] = set()
+        inside: set[int] = set()
+        arguments: set[int] = set()
+        # A row of a matrix product is an argument even if it is not linear, so there may be more to split off upstream.
+        while found := self._nonlinearities_in([*nodes, *arguments]) - outputs:
+            outputs |= found
+            inside = reachable(outputs, self._nonlinear_operands_but_rows)
+            read = {operand for node in inside for operand in self._operands(node)} - inside
+            arguments = {node for node in read if self.kinds[node] & (_STATE | _NONLINEAR)}
+            if len(outputs) + len(arguments) > most or any(map(self._needs_whole_model, inside)):
+                return None
+        return Split(self.equations, nodes, sorted(outputs), sorted(inside), sorted(arguments)) if outputs else None
+
+    def _nonlinearities_in(self, nodes: Sequence[int]) -> set[int]:
+        """The nonlinear nodes of which these are sums."""
+        nonlinear = [node for node in nodes if self.kinds[node] & _NONLINEAR]
+        terms = reachable(nonlinear, lambda node: self._nonlinear_operands(node) if self._is_sum(node) else ())
+        return {node for node in terms if not self._is_sum(node)}
 
     def _nonlinear_operands(self, node: int) -> list[int]:
         return [operand for operand in self._operands(node) if self.kinds[operand] & _NONLINEAR]
+
+    def _nonlinear_operands_but_rows(self, node: int) -> list[int]:
+        return [operand for operand in self._nonlinear_operands(node) if self.graph.op[operand] != "dot"]
 
     def _is_sum(self, node: int) -> bool:
         """Whether a node is a sum of its moving operands, with held weights."""

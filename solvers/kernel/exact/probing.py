@@ -160,6 +160,11 @@ def _resolve(run: Run, terms: Doubles, scale: float, shares: Doubles) -> bool:
         add_scaled(rest, -shares[at], direction, n)
         for i in range(n):
             sizes[i] += abs(shares[at] * direction[i])
+    misfits = 0
+    for i in range(n):  # As a rule nothing is left over, which this finds in vector instructions.
+        misfits += scale * max(abs(rest[i]), _ROUNDING * sizes[i]) > _MIXING_TOLERANCE * cache.input_peaks[i]
+    if not misfits:
+        return True
     pivot = -1
     most = _MIXING_TOLERANCE
     for i in range(n):

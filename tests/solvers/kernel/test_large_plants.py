@@ -7,7 +7,7 @@ from scipy import linalg, signal
 from scipy.integrate import solve_ivp
 
 import loopwright as lw
-from loopwright.blocks import ODE, Delay, Formula, Hold, Integrator, Sine, StateSpace, Step, TimeSeries
+from loopwright.blocks import ODE, Delay, Formula, Hold, Integrator, RateLimiter, Sine, StateSpace, Step, TimeSeries
 
 DEFAULTS = {"rtol": 1e-6, "atol": None}
 
@@ -91,6 +91,19 @@ def test_a_limit_on_a_large_plant_switches_at_the_right_times():
     expected, (times,) = reference(plant, law, result.t, events=at_limit)
     assert_follows(result, expected, 1e-8)
     assert_allclose([event.time for event in result.events], times, rtol=0, atol=1e-7)
+    assert_mostly_exact(result)
+
+
+def test_a_nonlinearity_may_read_the_rates_of_the_plant():
+    # The rate limiter needs the slope of its input, and so the rates of the states, which its output drives.
+    a, b, _ = rod(100)
+    mean = np.full((1, len(a)), 1 / len(a))
+    diagram = lw.Diagram().add(command=Sine(frequency=3), law=Formula(["r", "y"], "tanh(r - y)"), slew=RateLimiter(2))
+    diagram.add(plant=StateSpace(a, b, mean)).wire("command -> law.r", "plant -> law.y", "law -> slew -> plant")
+    result = diagram.simulate(3, every=0.05, **DEFAULTS)
+    expected = diagram.simulate(3, every=0.05, method="rosenbrock", rtol=1e-7, atol=1e-8)
+    assert_follows(result, expected["plant"])
+    assert len(result.events) == len(expected.events) > 2
     assert_mostly_exact(result)
 
 
