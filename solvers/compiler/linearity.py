@@ -73,11 +73,12 @@ class Linearity(NamedTuple):
 
 def find_linearity(equations: Equations, controlled: Sequence[int], signals: Sequence[int]) -> Linearity | None:
     """The form of the `controlled` nodes: the rates, then the watched signals. None if it is not linear."""
-    if equations.roots or any(channel.window for channel in equations.channels):
+    if any(channel.window for channel in equations.channels):
         return None
     of_unknowns = _kinds_of_unknowns(equations)
     terms = _Terms(equations, of_unknowns)
-    found = _whole(terms, controlled, signals)
+    # Roots need their zones sized as the run goes, and only stretches with nonlinearities are short enough for that.
+    found = None if equations.roots else _whole(terms, controlled, signals)
     if found is None and len(equations.states) >= _LEAST_SPLIT_STATES:
         found = _in_parts(terms, controlled)
     if found and found.dynamics.keys and len(equations.states) >= _LEAST_ONE_REGIME_STATES:

@@ -12,7 +12,7 @@ Each term of the kernel is defined in one place:
 - surface, switch, contact, gap, weight, vertex, kink: `structs.sliding`
 - cycle, pile-up, chatter, dwell: `pileups`
 - source, pulse, the order and the weight of an impulse: `impulses`, `pulses`
-- regime, extended state, level, ladder, phase, turn, stretch: `structs.exact`
+- regime, nonlinearity, extended state, level, ladder, phase, turn, stretch: `structs.exact`
 - time tolerance: `clocks.time_tolerance`
 - size, absolute tolerance: `accuracy.tolerances`
 - term size: `compiler.rounding`

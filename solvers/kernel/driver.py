@@ -197,6 +197,10 @@ def _take_exact_turn(run: Run) -> None:
         run.scheduled = run.phase == Phase.INSTANT
         if run.tolerances.automatic and (run.phase == Phase.STEP or run.exact.nonlinear.count):
             tolerances.catch_up(run, run.counts.steps - steps)
+        if run.roots.count and run.phase == Phase.STEP:
+            run.roots.held_back = 0
+            run.stiff.estimate = 0.0
+            roots.follow_roots(run)
     if run.phase == Phase.STEP:
         _take_first_stage(run)
 

@@ -48,6 +48,7 @@ LAWS = {
     "tanh(20 * (r - y))": lambda t, y: np.tanh(20 * (np.sin(t) - y)),
     "r - y**3 - y * abs(y)": lambda t, y: np.sin(t) - y**3 - y * abs(y),
     "clip(2 * tanh(r - atan(y)), -0.5, 0.7)": lambda t, y: np.clip(2 * np.tanh(np.sin(t) - np.arctan(y)), -0.5, 0.7),
+    "(r - y) / sqrt(0.1 + (r - y)**2)": lambda t, y: (np.sin(t) - y) / np.sqrt(0.1 + (np.sin(t) - y) ** 2),
     "sin(t * t) - t * y": lambda t, y: np.sin(t * t) - t * y,
     "sqrt(1e8 + 2e4 * (r - y)) - 1e4": lambda t, y: (e := 2e4 * (np.sin(t) - y)) / (np.sqrt(1e8 + e) + 1e4),
     "log(2 + r) - expm1(y) + t / 5": lambda t, y: np.log(2 + np.sin(t)) - np.expm1(y) + t / 5,
@@ -61,8 +62,7 @@ def test_a_stiff_plant_in_a_nonlinear_loop(law, every):
     times, rows = np.unique(result.t, return_index=True)
     expected = reference(rod(64), LAWS[law], times)[0]
     assert_allclose(result["plant"][rows], expected, rtol=0, atol=1e-6 * np.abs(expected).max())
-    if "sqrt" not in law:  # A root is left to the other methods.
-        assert_mostly_exact(result)
+    assert_mostly_exact(result)
 
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-9])
@@ -137,6 +137,16 @@ def test_a_state_that_dies_away_beside_a_large_plant_grows_again_to_its_true_siz
     )
     assert_allclose(result["seed"], np.exp(result.t * (result.t / 2 - 15)), rtol=1e-6)
     assert_mostly_exact(result)
+
+
+def test_a_tank_beside_a_large_plant_drains_stays_empty_and_fills_again(wired):
+    tank = ODE(states={"h": 1}, derivatives={"h": "(t > 4) * (t - 4) - sqrt(h)"})
+    result = wired("tank -> plant", tank=tank, plant=StateSpace(*rod(64))).simulate(
+        6, every=0.1, method="exact", **DEFAULTS
+    )
+    level = (np.maximum(1 - result.t / 2, 0) + np.maximum(result.t / 2 - 2, 0)) ** 2
+    assert_allclose(result["tank"], level, rtol=0, atol=1e-6)
+    assert result.statistics.exact_steps > 30
 
 
 def test_a_nonlinearity_that_leaves_its_domain_ends_the_run_at_that_time():
