@@ -56,10 +56,10 @@ _FIRST_OTHERS_STEPS = 32.0
 _ROUNDING = 2.0**-53
 _ERROR_SHARE = 0.02
 """The share of `rtol` that the rounding of a regime's coefficients is estimated to come to, at most..."""
+_MATRIX_ERROR_SHARE = 0.25
+"""...and the same for a large matrix as written, which every method rounds alike."""
 _DENSE_SHARE = 0.25
-"""...but a large model with this share of n² operations is a matrix as written. Every method rounds that alike, so it
-may have all of `rtol`.
-"""
+"""A model is taken to be one if it has this share of n² operations."""
 _HARMLESS_CONDITION = 1e3
 """A condition number that is accepted however tight `rtol` is, since any method would lose as much."""
 _EVEN_SPACING = 1e-9
@@ -173,7 +173,8 @@ def _worst_condition(workspace: Workspace) -> float:
     """The greatest condition number at which rounding leaves a regime's exponentials within the tolerance."""
     run = workspace.run
     is_matrix = run.n > exact_choice.SMALL_MODEL and workspace.program.code.steps > _DENSE_SHARE * run.n**2
-    return float(max((1 if is_matrix else _ERROR_SHARE) * run.control.rtol / _ROUNDING, _HARMLESS_CONDITION))
+    share = _MATRIX_ERROR_SHARE if is_matrix else _ERROR_SHARE
+    return float(max(share * run.control.rtol / _ROUNDING, _HARMLESS_CONDITION))
 
 
 @functools.lru_cache(maxsize=256)

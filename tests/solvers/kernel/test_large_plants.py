@@ -94,6 +94,20 @@ def test_a_limit_on_a_large_plant_switches_at_the_right_times():
     assert_mostly_exact(result)
 
 
+def test_several_actuators_each_with_its_limit():
+    a, _, _ = rod(200)
+    places = np.eye(len(a))[[0, 60, 120]]
+    sizes = np.array([1.0, -2.0, 0.5])
+    diagram = lw.Diagram().add(command=Sine(sizes, 2), law=Formula(["r", "y"], "clip(tanh(4 * (r - y)), -0.8, 0.5)"))
+    diagram.add(plant=StateSpace(a, 200 * places.T, places))
+    result = diagram.wire("command -> law.r", "plant -> law.y", "law -> plant").simulate(3, every=0.1, **DEFAULTS)
+    law = lambda t, x: np.clip(np.tanh(4 * (sizes * np.sin(2 * t) - places @ x)), -0.8, 0.5)  # noqa: E731
+    rates = lambda t, x: a @ x + 200 * law(t, x) @ places  # noqa: E731
+    expected = solve_ivp(rates, (0, 3), np.zeros(len(a)), "LSODA", result.t, rtol=1e-10, atol=1e-11)
+    assert_follows(result, (places @ expected.y).T, 1e-7)
+    assert_mostly_exact(result)
+
+
 def test_a_nonlinearity_may_read_the_rates_of_the_plant():
     # The rate limiter needs the slope of its input, and so the rates of the states, which its output drives.
     a, b, _ = rod(100)
