@@ -7,7 +7,7 @@ import itertools
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import networkx as nx
 
@@ -92,6 +92,9 @@ class DiagramGraph:
         """The names that `set` has been given, by a scenario or a run too."""
         self._linked = False
         """Whether it is a subsystem read from a file of its own, and unchanged since, so that it is saved as a link."""
+        self._lineage = object()
+        """A token that it shares with its copies."""
+        self._adapted: Adaptation | None = None
         for port in [inputs] if isinstance(inputs, str) else inputs:
             node = Input(port, (inputs[port] if isinstance(inputs, Mapping) else None) or {})
             self._add(node.signal, node, caller())
@@ -226,6 +229,7 @@ class DiagramGraph:
         self.parameters = parameters
         self._set_names = tuple(dict.fromkeys([*self._set_names, *map(name_key, values)]))
         self._linked = False
+        self._adapted = None
         return blocks
 
     def scenario(self, name: str) -> Self:
@@ -326,6 +330,13 @@ class DiagramGraph:
         self.graph.add_edge(wire.source.names[0], wire.target.names[0], wire=wire, order=next(_order))
 
 
+class Adaptation(NamedTuple):
+    """How one use of a subsystem came from its definition: by setting these `values` of its blocks from outside."""
+
+    was_linked: bool
+    values: Mapping[str, Any]
+
+
 class Input:
     """An input of a diagram: `port` is its name from outside, and `signal` that of its node, where wires start.
 
@@ -387,7 +398,9 @@ def changed_block(
         check_parameter(parameter, list(declared(type(duplicate))), owner)
         setattr(duplicate, parameter, value)
     elif "." in parameter:
+        before = duplicate.diagram._adapted or Adaptation(duplicate.diagram._linked, {})
         duplicate.diagram = changed_diagram(duplicate.diagram, {parameter: value})
+        duplicate.diagram._adapted = Adaptation(before.was_linked, {**before.values, parameter: value})
     else:
         check_parameter(parameter, list(duplicate.diagram.parameters), owner)
         duplicate.values = {**duplicate.values, parameter: value}

@@ -27,7 +27,7 @@ from .controls import (
 from .diagram import DiagramGraph, Input, Subsystem
 from .element_names import numbered
 from .member import Member, Source
-from .nesting import check_nesting
+from .nesting import check_nesting, enclosing_scope, with_borrowed
 from .scope import Given, Scope, declaration
 from .summing import with_sums
 from .tracking import BlockScope
@@ -68,9 +68,8 @@ class Instance:
         wired = {name: port for name, port in controls.items() if name in diagram.parameters} if controls else {}
         own, by_member = _sorted_out(changes, diagram)
         before = earlier.scope if earlier else None
-        self.scope: Scope = Scope(
-            diagram, given or {}, self._enclosing_scope(), mistakes, self.prefix, wired, before, own
-        )
+        enclosing = enclosing_scope(diagram, outer._nesting()) if outer else None
+        self.scope: Scope = Scope(diagram, given or {}, enclosing, mistakes, self.prefix, wired, before, own)
         self._gates: tuple[Gate, ...] = outer._gates if outer else ()
         if controls and any(gate := gate_among(controls, wired)):
             self._gates += (gate,)
@@ -141,17 +140,9 @@ class Instance:
         known = [*member.outputs, *(member.inside.members if member.inside else ())]
         raise DiagramError(f"{member.title} has no output '{'.'.join(rest)}'.{suggest(rest[0], known, 'outputs')}")
 
-    def _enclosing_scope(self) -> Scope | None:
-        """The scope whose parameters an inline subsystem also sees: that of the diagram which defines it.
-
-        A subsystem from a file of its own has none.
-        """
-        if self.outer is None or self.diagram._linked:
-            return None
-        definer: Instance | None = self.outer
-        while definer and not any(self.diagram is each for each in definer.diagram.subsystems.values()):
-            definer = definer.outer
-        return (definer or self.outer).scope
+    def _nesting(self) -> list[tuple[DiagramGraph, Scope]]:
+        """The diagram and the scope of this instance and of each that holds it, from here outwards."""
+        return [(self.diagram, self.scope), *(self.outer._nesting() if self.outer else ())]
 
     def _add_members(self, diagram: DiagramGraph, used_at: Place | None, mistakes: Mistakes) -> None:
         """Give a member to each node of the diagram that has none yet."""
@@ -207,12 +198,17 @@ class Instance:
         places = member.places
         inner = member.written.diagram
         values = member.written.values
+        wirable = [key for key, each in inner.parameters.items() if "choices" not in declaration(each)] if wires else []
+        if inner._adapted and enclosing_scope(inner, self._nesting()) is not self.scope:
+            inner, borrowed = with_borrowed(inner, self.scope)
+            values = values | borrowed
+        inside = earlier.inside if earlier else None
+        if inside and inside.diagram.parameters.keys() != inner.parameters.keys():
+            raise DiagramError([])
         given = {key: Given(value, self.scope, places.get(key, member.place)) for key, value in values.items()}
         member.inputs = list(inner.inputs)
         member.outputs = list(inner.outputs)
-        wirable = [key for key, each in inner.parameters.items() if "choices" not in declaration(each)] if wires else []
         ports = {key: f"{member.path}.{key}" for key in further_ports(wires, wirable, member.inputs, member.outputs)}
-        inside = earlier.inside if earlier else None
         member.inside = Instance(inner, mistakes, inside, self, member.path, given, member.place, ports, changes)
         if inner._linked:  # It is in a file of its own, so it sees no parameter but by way of its values.
             member.tracked_scope = member.inside.scope.reads_of_given(self.scope)

@@ -1,12 +1,17 @@
-"""A diagram together with all the subsystems nested in it: limiting their size, and copying them."""
+"""A diagram together with all the subsystems nested in it: limiting their size, copying them, and what each sees."""
 
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
+from typing import Any
 
 from ..blocks.core import limits
+from ..blocks.core.block import shallow_copy
 from ..blocks.core.errors import DiagramError
 from .diagram import DiagramGraph, Subsystem
+from .scope import Scope, names_in
+from .yaml_reader import PlacedDict
 
 _TOO_DEEP = f"subsystems are nested over the limit of {limits.NESTING} levels."
 
@@ -58,3 +63,31 @@ def snapshot(diagram: DiagramGraph, done: dict[int, DiagramGraph] | None = None)
                 block.values = dict(block.values)
         duplicate.subsystems = {name: done.get(id(inner), inner) for name, inner in diagram.subsystems.items()}
     return done[id(diagram)]
+
+
+def enclosing_scope(inner: DiagramGraph, around: Sequence[tuple[DiagramGraph, Scope]]) -> Scope | None:
+    """The scope whose parameters a subsystem also sees; None if it is from a file of its own.
+
+    `around` has the diagrams that hold it, from the innermost out. If none of them defines it, the first counts.
+    """
+    adapted = inner._adapted
+    if inner._linked or (adapted and adapted.was_linked):
+        return None
+    for diagram, scope in around:
+        if any(each is inner or (adapted and each._lineage is inner._lineage) for each in diagram.subsystems.values()):
+            return scope
+    return around[0][1]
+
+
+def with_borrowed(inner: DiagramGraph, user: Scope) -> tuple[DiagramGraph, dict[str, Any]]:
+    """A subsystem with a further parameter for each that it borrows from the scope of its `user`, and their values.
+
+    A value that is set from outside, as in `wheel.motor.k: 2 * gain`, may name the parameters of that outside.
+    """
+    written = inner._adapted.values if inner._adapted else {}
+    borrowed = {name: name for name in names_in(written) if name in user and name not in inner.parameters}
+    if borrowed:
+        inner = shallow_copy(inner)
+        inner.parameters = PlacedDict(inner.parameters)
+        inner.parameters.update({name: {"value": None, "unit": user.unit_of(name)} for name in borrowed})
+    return inner, borrowed

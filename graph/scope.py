@@ -203,9 +203,7 @@ class Scope(Context):
         """Keep the earlier value of each parameter that no change can reach, here or in the `outer` scopes."""
         parent = self._parent
         if parent is not None:
-            # A subsystem with a changed block is a copy, and that may stand in another scope than the original.
-            has_moved = earlier._parent is None or earlier._parent._path != parent._path
-            self.changed = ({*parent, *earlier} if has_moved else parent.changed) - self._declared.keys()
+            self.changed = parent.changed - self._declared.keys()
         reached = {*changes, *self.changed}
         for each in outer:
             reached |= each.changed
