@@ -1,6 +1,6 @@
 """The compiler: from the blocks' tapes to one set of equations, and from those to machine code.
 
-1. `linking` joins the tapes into one expression graph (`expressions`), with tables of what it means (`equations`).
+1. `linking` joins the tapes, by `copying`, into one graph (`expressions`), with tables of what it means (`equations`).
 2. `calculus` expands ideal derivatives, `switching` makes modes of comparisons, and `loops` tears algebraic loops.
 3. `scheduling` orders the nodes of each routine, `lowering` writes LLVM IR, and `machine_code` compiles that.
 

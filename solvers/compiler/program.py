@@ -6,7 +6,6 @@ import functools
 import hashlib
 import itertools
 import threading
-from collections import deque
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 from ...graph.flat import FlatDiagram
 from ...graph.ordering import reachable
 from ..kernel import structs
-from ..kernel.structs import SMOOTH_ORDER, Action
+from ..kernel.structs import Action
 from . import calculus, impulses, varying_delays
 from .accuracy.forcing import Centres, find_centres, find_forcing
 from .accuracy.regrowth import find_regrowing
@@ -28,6 +27,7 @@ from .linearity import Linearity, find_linearity
 from .linking import link_folded
 from .lowering import lower
 from .machine_code import LoadedCode, assemble
+from .relative_degrees import relative_degrees
 from .rounding import term_sizes
 from .scheduling import Routine, Scheduler
 from .sparsity import Pattern, factor_pattern
@@ -137,7 +137,7 @@ class Program:
             structs.Draw,
             [(slots[n.node], n.clock, noise_key(equations.graph.owner[n.node], n.ordinal)) for n in equations.noises],
         )
-        self.channels, self.dependencies = _channels(equations)
+        self.channels, self.dependencies = _channels(self._unfolding)
         self.has_nested_delays = varying_delays.are_nested(equations)
         variables = [
             each for each in (*equations.states, *equations.memories, *equations.guesses) if each.node in slots
@@ -293,12 +293,13 @@ def _rules(equations: Equations) -> Any:
     return table(structs.Rule, rows)
 
 
-def _channels(equations: Equations) -> tuple[Any, Any]:
+def _channels(unfolding: Unfolding) -> tuple[Any, Any]:
     """The tables of `structs.Channel`, with no delay times yet, and of `structs.Dependency`."""
+    equations = unfolding.equations
     channels = table(structs.Channel, [()] * len(equations.channels))
     dependencies: list[tuple[int, int]] = []
-    for channel, row in zip(equations.channels, channels, strict=True):
-        row.relative_degree, degrees = _relative_degrees(equations, channel.source)
+    for channel, row, (degree, degrees) in zip(equations.channels, channels, relative_degrees(unfolding), strict=True):
+        row.relative_degree = degree
         row.slot = equations.graph.slots[channel.node]
         row.initial = channel.initial
         row.window = channel.window
@@ -310,31 +311,3 @@ def _channels(equations: Equations) -> tuple[Any, Any]:
         row.dependency_count = len(degrees)
         dependencies += degrees.items()
     return channels, table(structs.Dependency, dependencies)
-
-
-def _relative_degrees(equations: Equations, source: int) -> tuple[int, dict[int, int]]:
-    """The fewest integrations to `source` from anything discrete, and from each channel that reaches it.
-
-    It is a breadth-first search upstream, in which only a state adds to the distance.
-    """
-    graph = equations.graph
-    changed = equations.changed_by_rules | equations.changed_by_impulses
-    discrete = SMOOTH_ORDER
-    delayed = {}
-    seen = set()
-    waiting = deque([(source, 0)])
-    while waiting:
-        node, degree = waiting.popleft()
-        if node in seen or degree >= SMOOTH_ORDER:
-            continue
-        seen.add(node)
-        op = graph.op[node]
-        if op in ("memory", "mode", "ticks", "noise", "sample", "now", "total") or node in changed:
-            discrete = min(discrete, degree)
-        if op == "delayed":
-            delayed[graph.data[node]] = degree
-        elif op == "state":
-            waiting.append((equations.derivatives[node], degree + 1))
-        else:
-            waiting.extendleft((arg, degree) for arg in graph.between_instants(node))
-    return discrete, delayed

@@ -7,8 +7,7 @@ the states in `x`.
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ import numpy as np
 from ..expressions import Piece
 from ..operations import TINY
 from ..scheduling import Routine, Scheduler
+from .emitter import Emitter
 from .layout import Copy, Item, Layout, Move
 from .rolling import LEAVES, Loop, Roller, WideLoop, array_of
 from .support import INTRINSICS, ROW_SUMS, ROWS, repeated, support_for
@@ -64,18 +64,17 @@ def _literal(value: float) -> str:
     return "0x" + struct.pack(">d", value).hex()
 
 
-class _Writer:
-    """Writes the IR of one routine from its schedule (see `scheduling.Schedule`). A value is the name of a register."""
+class _Writer(Emitter):
+    """Writes the IR of one routine from its schedule (see `scheduling.Schedule`)."""
 
     def __init__(self, scheduler: Scheduler, routine: Routine, roller: Roller) -> None:
+        super().__init__(routine.name)
         self.equations = scheduler.equations
         self.graph = scheduler.graph
         self.routine = routine
         self.layout = Layout(roller, scheduler.schedule(routine), routine.pieces)
         self.places = self.layout.places
         self.output_size = self.layout.output_size + (len(routine.seeding.outputs) if routine.seeding else 0)
-        self.tables: list[str] = []
-        self.lines: list[str] = []
         self.values: dict[int, str] = {}
 
     def text(self) -> str:
@@ -185,13 +184,6 @@ class _Writer:
             for at, strand in enumerate(strands[: len(steps)]):
                 self._write(self._emit(f"extractvalue {ROW_SUMS} {sums}, {at}"), strand, iteration)
 
-    def _every_other_call(self) -> str:
-        """A flag that alternates from call to call. Threads share it, so it may decide nothing but an order."""
-        name = f"@{self.routine.name}.calls{len(self.tables)}"
-        self.tables.append(f"{name} = internal global i8 0\n")
-        calls = self._emit(f"atomicrmw add ptr {name}, i8 1 monotonic")
-        return self._emit(f"trunc i8 {calls} to i1")
-
     def _write_copy(self, copy: Copy) -> None:
         """A store of one value in `out`, or a loop for several."""
         if len(copy.steps) == 1:
@@ -199,20 +191,6 @@ class _Writer:
             return
         with self._loop(len(copy.steps)) as iteration:
             self._store(self._read(copy.steps, iteration), "%out", self._pick(copy.places, iteration))
-
-    @contextmanager
-    def _loop(self, count: int) -> Iterator[str]:
-        """Repeat the instructions that are emitted meanwhile. It gives the register of the count, from 0."""
-        if count == 1:
-            yield "0"
-            return
-        label = self._next_label()
-        self.lines += [f"br label %{label}.before", f"{label}.before:", f"br label %{label}", f"{label}:"]
-        iteration = self._emit(f"phi i64 [0, %{label}.before], [%{label}.next, %{label}]")
-        yield iteration
-        self.lines.append(f"%{label}.next = add nuw i64 {iteration}, 1")
-        more = self._emit(f"icmp ne i64 %{label}.next, {count}")
-        self.lines += [f"br i1 {more}, label %{label}, label %{label}.done", f"{label}.done:"]
 
     def _read(self, steps: Sequence[int], iteration: str) -> str:
         """The value of steps[iteration]."""
@@ -222,57 +200,12 @@ class _Writer:
         """Store the value of steps[iteration]."""
         self._store(value, "%out", self._pick(self.layout.indices(steps), iteration))
 
-    def _table(self, integers: np.ndarray) -> str:
-        """The name of a new constant table of 32-bit integers."""
-        name = f"@{self.routine.name}.table{len(self.tables)}"
-        data = integers.astype(np.int32).tobytes()
-        escaped = data.hex("\\")
-        self.tables.append(f'{name} = private constant [{len(data)} x i8] c"\\{escaped}", align 4\n')
-        return name
-
-    def _pick(self, indices: Sequence[int] | np.ndarray, iteration: str) -> str:
-        """The register of indices[iteration]: worked out if they are evenly spaced, and else read from a table."""
-        if len(indices) == 1:
-            return str(indices[0])
-        table = np.array(indices)
-        strides = np.diff(table)
-        if (strides == strides[0]).all():
-            offset = self._emit(f"mul i64 {iteration}, {strides[0]}")
-            return self._emit(f"add i64 {offset}, {indices[0]}")
-        address = self._emit(f"getelementptr i32, ptr {self._table(table)}, i64 {iteration}")
-        return self._emit(f"zext i32 {self._emit(f'load i32, ptr {address}')} to i64")
-
-    def _emit(self, instruction: str) -> str:
-        """Append an instruction, and return the register of its result."""
-        name = f"%r{len(self.lines)}"
-        self.lines.append(f"{name} = {instruction}")
-        return name
-
-    def _next_label(self) -> str:
-        """The label of a loop or a branch that is about to be emitted."""
-        return f"b{len(self.lines)}"
-
-    def _address(self, base: str, index: int | str) -> str:
-        return self._emit(f"getelementptr double, ptr {base}, i64 {index}")
-
-    def _load(self, base: str, index: int | str) -> str:
-        return self._emit(f"load double, ptr {self._address(base, index)}")
-
-    def _store(self, value: str, base: str, index: int | str) -> None:
-        self.lines.append(f"store double {value}, ptr {self._address(base, index)}")
-
     def _value(self, step: int) -> str:
         """The value of a step in this chunk, loaded first if it is a leaf or comes from an earlier chunk or a loop."""
         if step not in self.values:
             is_leaf = self.graph.op[step // 2] in LEAVES
             self.values[step] = self._compute(step // 2, ()) if is_leaf else self._load("%out", self.places[step])
         return self.values[step]
-
-    def _is_true(self, value: str) -> str:
-        return self._emit(f"fcmp une double {value}, 0.0")
-
-    def _choose(self, flag: str, a: str, b: str) -> str:
-        return self._emit(f"select i1 {flag}, double {a}, double {b}")
 
     def _compute(self, node: int, operands: tuple[int, ...]) -> str:
         """Emit the instructions for one node, given the steps of its operands, and return its value."""
