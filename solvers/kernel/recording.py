@@ -40,6 +40,8 @@ def write_present_row(label: float, memory: Doubles, x: Doubles, out: Doubles, r
     """Write a row at the present, with the states `x`. It has the arguments of a routine, for `exact` to call it."""
     if run.recorder.gridded:
         write_grid_row(run, label, max(label, run.t), x)
+    elif run.recorder.parts:  # At an instant it is the limit from the left, as in `write_inner_rows`.
+        write_grid_row(run, label, label - time_tolerance(run, label), x)
     else:
         write_row(run, label, label, x)
 

@@ -49,8 +49,8 @@ _ALLOWANCE = 2000.0
 """The work, in ordinary steps, for which `auto` trusts the exact method before it compares it with the others.
 Its first ladders come on top of that.
 """
-_ALLOWANCE_BY_NAME = 1e5
-"""The same if the user chose the method."""
+_LONG_ALLOWANCE = 1e5
+"""The same if the user chose the method, or if its steps are short only to give rows."""
 _FIRST_OTHERS_STEPS = 32.0
 """The steps that the others then take."""
 _ROUNDING = 2.0**-53
@@ -93,7 +93,7 @@ def load(workspace: Workspace, settings: Settings) -> None:
         _put_off(run)
         return
     linearity = workspace.program.linearity
-    if linearity is None or run.recorder.parts != exact.parts:
+    if linearity is None or (run.recorder.parts != exact.parts and run.n <= exact_choice.SMALL_MODEL):
         exact.awaits_stiffness = 0
         turn.resume_at = math.inf
         return
@@ -111,8 +111,8 @@ def load(workspace: Workspace, settings: Settings) -> None:
     most_rows = max(1, min(_MAX_ROWS_IN_STEP, _MAX_VALUES_IN_STEP // width)) if width else 1
     ignores_sources = settings.every and not linearity.split  # It follows them exactly, and need not draw them.
     limit = (settings.step or (run.stop - run.start) / FEWEST_STEPS) if ignores_sources else run.control.longest
-    if exact.parts:
-        limit = min(limit, exact.parts * run.recorder.longest_part)
+    if run.recorder.parts:
+        limit = min(limit, max(exact.parts, 1) * run.recorder.longest_part)
     longest = _longest_step(tuple(periods), every, tuple(delays), most_rows, limit)
     if not longest or not (by_name or exact_choice.repays(workspace, linearity, periods, longest)):
         _put_off(run)
@@ -142,7 +142,7 @@ def load(workspace: Workspace, settings: Settings) -> None:
     turn.proposal = longest
     turn.began = run.t
     turn.instants = -1
-    turn.allowance = _ALLOWANCE_BY_NAME if by_name else _ALLOWANCE
+    turn.allowance = _LONG_ALLOWANCE if by_name or run.recorder.parts else _ALLOWANCE
     turn.allowance += exact_choice.most_outlay(run.n) / turn.ordinary_work
     turn.others_steps = _FIRST_OTHERS_STEPS
 

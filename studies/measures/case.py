@@ -155,7 +155,7 @@ class Case:
         return other
 
     def filled_run(self) -> Result:
-        """The case's run again, with rows within each step of the other methods than the exact."""
+        """The case's run again, with rows within each step, or for a large model with shorter exact steps."""
         from ...solvers.measured_run import is_divided
 
         steps = self.run(every=None) if is_divided(self.run()) else self.run()

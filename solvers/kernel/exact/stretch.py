@@ -37,6 +37,8 @@ _DOUBLED_BEND = 5.0
 """How much further it is expected to leave it in a step that is twice as long."""
 _DIVIDED_LENGTH = 2.0
 """A step that is divided into parts may be this many times as long. In 16, each errs by 3e-5 of a state's peak."""
+_MOST_SHORTENING = 8
+"""If parts are asked for and it cannot be divided, it is up to this many times shorter instead, to the same effect."""
 _LASTING_SHARE = 1 / 8
 """Motion is judged by what is left after this share of its time. One that has halved by then is now at 1/256."""
 
@@ -106,6 +108,10 @@ def _judge_drawing(run: Run, bends: Doubles, phase: float) -> int:
     if run.exact.parts:
         phase /= _DIVIDED_LENGTH
         worst /= _DIVIDED_LENGTH**2
+    elif run.recorder.parts:
+        shortening = min(run.recorder.parts, _MOST_SHORTENING)
+        phase *= shortening
+        worst *= shortening**2
     return int(phase <= _DRAWN_PHASE or worst < 1) + int(2 * phase <= _DRAWN_PHASE or _DOUBLED_BEND * worst < 1)
 
 
@@ -254,7 +260,8 @@ def take_stretch(run: Run, regime: Regime) -> float:
         verdict = min(verdict, _judge_delays(run, delays_inputs, terms, h, middle))
         if not recorder.gridded:
             bends = shifted(last_part, rows * layout.width)
-            verdict = min(verdict, _judge_drawing(run, bends, _lasting_rate(run, regime) * h))
+            drawing = _judge_drawing(run, bends, _lasting_rate(run, regime) * h)
+            verdict = min(verdict, max(drawing, int(recorder.parts > 0 and h == finest)))
         overflow_guard = product[layout.first_delayed]
         if verdict == StepVerdict.TOO_LONG or not math.isfinite(overflow_guard):
             turn.proposal = h / 2
@@ -290,7 +297,7 @@ def take_stretch(run: Run, regime: Regime) -> float:
             delays.keep(run, delays_inputs, terms, h)
         if exact.parts:
             _write_parts(run, last_part, h, began)
-        elif run.phase == Phase.STEP and not recorder.gridded:
+        elif recorder.parts or (run.phase == Phase.STEP and not recorder.gridded):
             call(exact.write_row, run.t, run.memory, exact.state, run.memory, run)
         if run.phase == Phase.INSTANT or run.status != Status.RUNNING:
             break

@@ -8,6 +8,8 @@ from scipy.integrate import solve_ivp
 
 import loopwright as lw
 from loopwright.blocks import ODE, Delay, Formula, Hold, Integrator, RateLimiter, Sine, StateSpace, Step, TimeSeries
+from loopwright.solvers.simulation import start
+from loopwright.solvers.trace import filled_run
 
 DEFAULTS = {"rtol": 1e-6, "atol": None}
 
@@ -210,3 +212,23 @@ def test_the_stiff_method_factors_a_dense_matrix():
     result = loop(plant, law).simulate(2, every=0.1, method="rosenbrock", rtol=1e-6, atol=1e-9)
     assert_follows(result, reference(plant, LAWS[law], result.t)[0])
     assert result.statistics.steps < 600
+
+
+def test_measures_of_a_large_stiff_plant_are_read_from_short_exact_steps(wired):
+    # A fast resonance rings on top of the rod's slow warming, and a delayed step makes the signal jump.
+    a, b, c = rod(64)
+    a = linalg.block_diag(a, [[0, 1], [-90_000, -60]])
+    b = np.vstack([b, [[0], [90_000]]])
+    plant = StateSpace(a, b, np.hstack([c, [[10, 0]]]), 1)
+    diagram = wired("u -> late -> plant", u=Step(1), late=Delay(0.5), plant=plant)
+    runner = start(diagram.compile(), {}, {"stop": 5, **DEFAULTS})
+    filled = filled_run(runner, diagram.simulate(5, **DEFAULTS))
+    assert filled.statistics.stiff_steps == 0
+    assert filled["plant"][filled.t == 1.5].tolist() == [0, 1]
+    peak = 1 + 10 * (1 + np.exp(-np.pi * 0.1 / np.sqrt(0.99)))
+    warmth = c[0] @ linalg.solve(
+        a[:64, :64], (linalg.expm(a[:64, :64] * np.pi / 300 / 0.99**0.5) - np.eye(64)) @ b[:64, 0]
+    )
+    assert diagram.measure("peak", signal="plant", simulation={"stop": 5, **DEFAULTS}) == pytest.approx(
+        peak + warmth, rel=1e-4
+    )
