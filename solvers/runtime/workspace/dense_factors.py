@@ -10,8 +10,6 @@ from ...compiler.sparsity import Pattern
 from .storage import Storage
 
 _ROUTINE = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
-_COST_SHARE = 0.4
-"""What a stiff step then costs, as a share of its cost by `kernel.sparse`."""
 
 
 def fill(storage: Storage, pattern: Pattern) -> None:
@@ -45,4 +43,3 @@ def fill(storage: Storage, pattern: Pattern) -> None:
     hooks = _ROUTINE(factor), _ROUTINE(solve)
     storage.attach_as_is(stiff, dense_factor=hooks[0], dense_solve=hooks[1])  # This only keeps them alive.
     stiff.dense_factor, stiff.dense_solve = (ctypes.cast(hook, ctypes.c_void_p).value or 0 for hook in hooks)
-    stiff.step_cost *= _COST_SHARE
