@@ -13,6 +13,8 @@ from .products import add_scaled, clear
 
 _HUGE = 2.0**400
 """Far beyond the ratio of any two physical sizes, yet far from overflow. A power of 2 scales without rounding."""
+_SWAMPING = 2.0**250
+"""A held term above this stands for infinity."""
 _MIXING_TOLERANCE = 1e-12
 """The error that is allowed in a rate's input, relative to its peak, when it is made up of known directions."""
 _NEAR_PEAK = 0.99
@@ -42,8 +44,14 @@ def _sample(run: Run, t: float, out: Doubles) -> None:
 
 @native
 def _coefficient(response: float, constant: float) -> float:
-    """The coefficient that a probe shows. The distance to the edge of a table's last segment is always infinite."""
+    """The coefficient that a probe shows, which is none beside an infinite constant."""
     return 0.0 if response == constant else (response - constant) / _HUGE
+
+
+@native
+def hides_coefficients(run: Run, at: int) -> bool:
+    """Whether the held term of event function `at` swamps a probe, as the far edge of a table's last segment does."""
+    return bool(abs(run.exact.constants[run.n + at]) > _SWAMPING)
 
 
 @native

@@ -5,7 +5,7 @@ from ..native import native, shifted
 from ..structs import MAX_LEVELS, MAX_REGIMES, Doubles, Regime, Run
 from ..vectors import all_finite
 from . import bounds, work
-from .probing import read_system
+from .probing import hides_coefficients, read_system
 from .products import add_scaled, clear, multiply, padded
 
 TAYLOR_DEGREE = 9
@@ -32,12 +32,20 @@ _MIN_TOLERANCES = 256
 
 
 @native
+def _key_length(run: Run) -> int:
+    """The room that a `Regime.key` takes."""
+    return padded(run.exact.layout.key_count + run.watch.event_function_count)
+
+
+@native
 def _has_key(run: Run, regime: Regime) -> bool:
-    """Whether a regime is the one in force."""
+    """Whether a regime is the one in force, and lacks the coefficients of no event function that could now be zero."""
     layout = run.exact.layout
     same = True
     for at in range(layout.key_count):
         same &= regime.key[at] == run.memory[layout.key_slots[at]]
+    for at in range(run.watch.event_function_count):
+        same &= regime.key[layout.key_count + at] <= hides_coefficients(run, at)
     return same
 
 
@@ -67,13 +75,13 @@ def _add_regime(run: Run) -> bool:
     layout = run.exact.layout
     cache = run.exact.cache
     length = (layout.evolving + layout.watched + layout.width) * layout.stride
-    room = padded(layout.key_count) + length + _SPARE_MATRICES * layout.evolving * layout.stride
+    room = _key_length(run) + length + _SPARE_MATRICES * layout.evolving * layout.stride
     if cache.count == 0 or cache.count == MAX_REGIMES or cache.used + room > cache.capacity:
         cache.count = 0
         cache.used = 0
     regime = cache.regimes[cache.count]
     regime.key = shifted(cache.pool, cache.used)
-    regime.system = shifted(regime.key, padded(layout.key_count))
+    regime.system = shifted(regime.key, _key_length(run))
     regime.ladder = shifted(regime.system, length)
     read_system(run, regime.system)
     run.exact.turn.work += work.of_probing(run)
@@ -85,6 +93,8 @@ def _add_regime(run: Run) -> bool:
     cache.current = known
     for at in range(layout.key_count):
         cache.regimes[known].key[at] = run.memory[layout.key_slots[at]]
+    for at in range(run.watch.event_function_count):
+        cache.regimes[known].key[layout.key_count + at] = hides_coefficients(run, at)
     return bool(cache.regimes[known].depth > 0)
 
 
@@ -100,7 +110,7 @@ def _complete(run: Run, regime: Regime, length: int) -> bool:
     multiply(run, rung(run, regime, 0), regime.system, regime.system)
     multiply(run, rung(run, regime, 1), rung(run, regime, 0), regime.system)
     _choose_levels(run, regime)
-    head = padded(layout.key_count) + length
+    head = _key_length(run) + length
     ladder = (regime.depth + 1) * layout.evolving * layout.stride
     rates = padded(regime.depth + 1)
     # Until they are made, the step matrices lend their room to one of the shape of M.

@@ -77,7 +77,7 @@ class Layout(ctypes.Structure):
 class Regime(ctypes.Structure):
     """One regime, with its matrices in `Cache.pool`."""
 
-    key: Doubles
+    key: Doubles  # followed by whether each event function hid its coefficients; see `probing.hides_coefficients`
     system: Doubles  # (evolving + outputs, stride): M, then the outputs as functions of z
     ladder: Doubles  # (depth + 1, evolving, stride)
     step_matrices: Doubles  # (finest + 1, size, height); see `exact.step_matrices`

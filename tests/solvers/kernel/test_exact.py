@@ -327,3 +327,19 @@ def test_the_result_does_not_depend_on_how_python_slices_the_run(wired, monkeypa
     monkeypatch.setattr(runner, "_FIRST_SLICE_OPERATIONS", 0)
     monkeypatch.setattr(runner, "_MAX_BUDGET", 3)
     assert_array_equal(simulation.run(100, every=0.001, method="exact").table, whole.table)
+
+
+@pytest.mark.parametrize("start", [np.pi / 2, -np.pi / 2])
+def test_a_table_that_begins_in_an_outer_segment_finds_both_edges_of_the_others(wired, start):
+    stairs = Table([-2, -1, 0, 1], [0, 0, 1, 3], interpolation="hold")
+    diagram = wired("u -> stairs -> total", u=Sine(3, 1, phase=start), stairs=stairs, total=Integrator())
+    result = exactly(diagram, 4 * np.pi, every=np.pi / 100)
+    above_one = np.pi - 2 * np.arcsin(1 / 3)
+    assert result["total"][-1] == pytest.approx(2 * (np.pi + 2 * above_one), rel=1e-9)
+
+
+def test_a_threshold_that_is_out_of_reach_at_first_is_watched_once_it_is_lowered(wired):
+    rate = "cos(t) > (1e200 if t < 1 else 0.99)"
+    result = wired(o=ODE(states={"x": 0}, derivatives={"x": rate})).simulate(20, every=2, step=2, method="exact")
+    assert result["o"][-1] == pytest.approx(6 * np.arccos(0.99), rel=1e-6)
+    assert result.statistics.exact_steps > 0
