@@ -11,7 +11,7 @@ from .core import tape as tapes
 from .core.errors import DiagramError
 from .core.model import Model, SampleClock
 from .core.passages import traced_once
-from .core.signal import Signal, tape_of
+from .core.signal import Signal, apply, tape_of
 from .matching import matched_roots, zeros_and_gain
 
 Method = Literal["zoh", "tustin", "forward_euler", "backward_euler", "foh", "matched"]
@@ -198,7 +198,8 @@ def declare(model: Model, system: Matrices, u: Signal, clock: SampleClock | None
 def declare_each(model: Model, system: Matrices, u: Signal, clock: SampleClock | None, name: str) -> Signal:
     """The outputs of one copy of a system with a scalar input for each element of `u`.
 
-    The copies for a wide signal are written together, with one wide variable for each state of the system.
+    The copies for a wide signal are written together, with one wide variable for each state of the system. Users
+    still see the states copy by copy.
     """
     if u.size < tapes.WIDE:
         return model.signal([declare(model, system, each, clock, f"{name}{at}") for at, each in enumerate(u)])
@@ -219,4 +220,9 @@ def declare_each(model: Model, system: Matrices, u: Signal, clock: SampleClock |
         else:
             model.derivative(x, row_of(of_states, of_input))
     y = row_of(C[0], D[0])
-    return model._sampled(y, clock, C @ initial, ["held"] * u.size) if clock else y
+    if clock:
+        states.append(model._variable("memory", C @ initial, y, ["held"] * u.size))
+        y = model._sampled(y, clock, states[-1])
+    if len(states) > 1:
+        apply("together", *states)
+    return y

@@ -228,7 +228,7 @@ class Jacobian:
         """The variables by node, in column order: states, sampled memories, delayed signals, algebraic unknowns."""
         structure = self.structure
         names = self.structure.names
-        variables = {state.node: Variable(state.name) for state in self.equations.states}
+        variables = {state.node: Variable(state.name) for state in self.equations.as_listed(self.equations.states)}
         for update in structure.updates:
             ticks = self._ticks(self.equations.clocks[update.clock])
             if update.target in variables:

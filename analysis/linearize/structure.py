@@ -38,12 +38,13 @@ class Structure:
         samples = (node for node in graph.nodes(["sample"]) if self.clock_of[graph.args[node][0]].periodic)
         self.samples = {graph.args[node][2]: node for node in samples if graph.op[graph.args[node][2]] == "memory"}
         """For each memory that keeps a periodic sample, the node by which it is read."""
-        self.updates = [update for update in equations.updates if equations.clocks[update.clock].periodic]
-        self.sources = equations.derivatives | {each.node: each.source for each in equations.channels}
+        self.updates = equations.as_listed(each for each in equations.updates if equations.clocks[each.clock].periodic)
+        self.sources = dict(equations.as_listed(equations.derivatives.items()))
+        self.sources |= {each.node: each.source for each in equations.channels}
         self.sources |= {update.target: update.value for update in self.updates}
         self.sources |= {held: graph.args[node][1] for held, node in self.samples.items()}
         """For each state, delayed signal and periodically updated memory, the node that drives it."""
-        self.names = {each.node: each.name for each in (*equations.states, *equations.memories)}
+        self.names = {each.node: each.name for each in equations.as_listed([*equations.states, *equations.memories])}
         self.names |= self._channel_names()
         self.unknowns = {self.names[node]: node for node in self.sources}
         self.states = {

@@ -265,7 +265,7 @@ class _Rewriter:
         self._rule(due, changes, "reset")
 
     def _rule(self, condition: int, changes: dict[int, int], kind: str = "change", text: str | None = None) -> None:
-        self.add("rule", (condition, *(at for pair in changes.items() for at in pair)), (kind, text))
+        self.add("rule", (condition, *(at for pair in changes.items() for at in pair)), (kind, text, None))
 
     def _memory(self, name: str, initial: float = 0.0) -> int:
         """A memory of the gate's own, which a reset leaves alone."""

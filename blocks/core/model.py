@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import linear_algebra  # noqa: F401  (it makes NumPy's functions work on signals)
+from . import tape as tapes
 from .delays import delayed
 from .errors import DiagramError
 from .functions import where
@@ -154,11 +155,11 @@ class Model:
             clock: The ticks at which it is sampled.
             initial: The result before the first tick.
         """
-        return self._sampled(self.signal(value), clock, initial, "held")
+        value = self.signal(value)
+        return self._sampled(value, clock, self.memory(initial, like=value, name="held"))
 
-    def _sampled(self, value: Signal, clock: SampleClock, initial: Any, name: str | list[str]) -> Signal:
-        """As `sample`, with the name of the memory or those of its elements."""
-        held = self._variable("memory", initial, value, name)
+    def _sampled(self, value: Signal, clock: SampleClock, held: Signal) -> Signal:
+        """As `sample`, with the memory that holds it."""
         sampled = apply("sample", clock.firing, value, held)
         self.update(held, sampled, clock)
         return sampled
@@ -241,9 +242,11 @@ class Model:
         paired = [self._paired(target, value, ("state", "memory")) for target, value in changes.items()]
         if condition.size == 1:
             operands = [at for each in paired for pair in zip(*each, strict=True) for at in pair]
-            self._tape.add("rule", (*condition.ids, *operands), ("change", event))
+            self._tape.add("rule", (*condition.ids, *operands), ("change", event, None))
         elif all(len(targets) == condition.size for targets, _ in paired):
-            self._tape.add_each("rule", [condition.ids, *(ids for each in paired for ids in each)], ("change", event))
+            is_wide = condition.size >= tapes.WIDE
+            actions = [("change", event, element if is_wide else None) for element in range(condition.size)]
+            self._tape.extend("rule", [condition.ids, *(ids for each in paired for ids in each)], actions)
         else:
             raise DiagramError(f"unequal widths: a condition of width {condition.size} changes values of another.")
 
@@ -254,7 +257,7 @@ class Model:
             condition: A signal that holds where it is not zero.
             event: The text of the event in the result.
         """
-        apply("rule", condition, data=("stop", event))
+        apply("rule", condition, data=("stop", event, None))
 
     def fail(self, condition: Signal, message: str) -> None:
         """End the run with an error as soon as any element of `condition` holds.
@@ -263,7 +266,7 @@ class Model:
             condition: A signal that holds where it is not zero.
             message: The text of the error.
         """
-        apply("rule", condition, data=("fail", message))
+        apply("rule", condition, data=("fail", message, None))
 
     def now(self, u: Signal) -> Signal:
         """`u`, for a test that is to be made only when something else happens: its crossings are not located.

@@ -172,9 +172,10 @@ class TapeCopier:
         self.equations.channels[at] = self.equations.channels[at]._replace(paused=paused)
         return delayed
 
-    def on_rule(self, action: tuple[str, str | None], condition: int, *changes: int) -> int:
+    def on_rule(self, action: tuple[str, str | None, int | None], condition: int, *changes: int) -> int:
+        kind, text, element = action
         pairs = tuple(zip(changes[::2], changes[1::2], strict=True))
-        self.equations.rules.append(Rule(self.path, *action, condition, pairs))
+        self.equations.rules.append(Rule(self.path, kind, text, condition, pairs, element=element))
         return condition
 
     def on_search(self, table: Span, value: int) -> int:
@@ -214,6 +215,10 @@ class TapeCopier:
     def on_idle(self, _: None, condition: int, *variables: int) -> int:
         self.equations.idle += [(variable, condition) for variable in variables]
         return condition
+
+    def on_together(self, _: None, *variables: int) -> int:
+        self.equations.together.append(variables)
+        return variables[0]
 
     def on_step_limit(self, _: None, longest: int) -> int:
         self.equations.step_limits.append(self.graph.slots[longest])

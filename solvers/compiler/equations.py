@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from ...blocks.core.errors import Mistake
 from ...blocks.core.tape import Span
 from ...graph.flat import Tap
 from ...graph.ordering import components
 from .expressions import MOVING_LEAVES, Graph
+
+Row = TypeVar("Row", bound=tuple[Any, ...])
 
 
 class Variable(NamedTuple):
@@ -84,6 +86,8 @@ class Rule(NamedTuple):
     rank: int = 0
     of_gate: bool = False
     """Whether it was of the kind "start" or "reset"."""
+    element: int | None = None
+    """Its element, if the condition is wide. `switching.rank_rules` keeps it only if the elements can act at once."""
 
 
 class ImpulseSource(NamedTuple):
@@ -220,6 +224,8 @@ class Equations:
     """For each block that can be disabled, by path, the node that is 1 while it is not."""
     idle: list[tuple[int, int]] = field(default_factory=list)
     """Variables, each with a condition under which it is frozen or plays no part."""
+    together: list[tuple[int, ...]] = field(default_factory=list)
+    """Variables that users see side by side, though their slots are apart: those of one element of a wide filter."""
     observer: int = 0
     """The node that holds a `structs.Observer`."""
     time: int = 0
@@ -231,6 +237,14 @@ class Equations:
     def nodes(self, tap: Tap) -> tuple[int, ...]:
         """The wire nodes of a tapped signal, one for each element."""
         return self.wires[tap.path, tap.port][tap.elements.start : tap.elements.stop]
+
+    def as_listed(self, rows: Iterable[Row]) -> list[Row]:
+        """Rows that each begin with a variable, in the order that users see: as given, but for those `together`."""
+        leaders = {node: group[0] for group in self.together for node in group}
+        groups: dict[int, list[Row]] = {}
+        for row in rows:
+            groups.setdefault(leaders.get(row[0], row[0]), []).append(row)
+        return [row for group in groups.values() for row in group]
 
     def rates(self) -> list[int]:
         """The nodes of the states' time derivatives, in the order of the states."""

@@ -288,7 +288,8 @@ def _rules(equations: Equations) -> Any:
     owners = {rule.owner: at for at, rule in enumerate(equations.rules)}
     for rule in equations.rules:
         end = first + len(rule.changes)
-        rows.append((rule.rank, owners[rule.owner], Action[rule.kind.upper()], bool(rule.text), first, end))
+        action = Action[rule.kind.upper()]
+        rows.append((rule.rank, owners[rule.owner], action, bool(rule.text), first, end, rule.element or 0))
         first = end
     return table(structs.Rule, rows)
 

@@ -10,7 +10,7 @@ from ...graph.ordering import components, cycles, reachable
 from .enabling import silenced, wait_for_resets
 from .equations import Equations, Mode, Rule
 from .expressions import Graph
-from .operations import DOMAIN_LIMITED, RELATIONS, STAIRCASES
+from .operations import DOMAIN_LIMITED, MIXING, RELATIONS, STAIRCASES
 from .rounding import term_sizes
 
 _RELATIVE_HYSTERESIS = 1e-13
@@ -21,6 +21,8 @@ _MIN_HYSTERESIS = 1e-250
 """The same where all their terms are 0. It only has to outweigh the offset of a strict comparison."""
 _LAST_KINDS = ("reset", "last")
 """The kinds of rule that act once all others have settled."""
+_SEVERAL = -1
+"""Stands for more than one element."""
 
 
 def make_modes(equations: Equations) -> None:
@@ -166,4 +168,37 @@ def rank_rules(equations: Equations) -> None:
         )
         for rule in equations.rules
     ]
+    if coupled := _coupled_ranks(graph, [rule for rule in ranked if rule.changes]):
+        ranked = [rule._replace(element=None) if rule.rank in coupled else rule for rule in ranked]
     equations.rules = sorted(ranked, key=lambda rule: (rule.rank, rule.owner))
+
+
+def _coupled_ranks(graph: Graph, rules: Sequence[Rule]) -> set[int]:
+    """The ranks in which the elements of wide rules must act one at a time, because their order may matter.
+
+    It may if one element reads what another changes, or if such a change can set off a rule that is not wide.
+    """
+    # For a node: the highest rank of the wide rules that change what it is computed from, and which element of them.
+    origins = {
+        target: (rule.rank, rule.element) for rule in rules if rule.element is not None for target, _ in rule.changes
+    }
+    if not origins:
+        return set()
+
+    def operands(node: int) -> Sequence[int]:
+        return [graph.data[node]] if graph.op[node] == "mode" else graph.args[node]
+
+    def reads(rule: Rule) -> list[int]:
+        return [rule.condition, *(value for _, value in rule.changes if rule.element is not None)]
+
+    for group in components((node for rule in rules for node in reads(rule)), operands):
+        if found := {origins[each] for node in group for each in operands(node) if each in origins}:
+            rank, element = max(found)
+            is_one = min(each for each in found if each[0] == rank)[1] == element and graph.op[group[0]] not in MIXING
+            origins.update(dict.fromkeys(group, (rank, element if is_one else _SEVERAL)))
+    return {
+        rule.rank
+        for rule in rules
+        for rank, element in (origins[node] for node in reads(rule) if node in origins)
+        if rank == rule.rank and element != rule.element
+    }

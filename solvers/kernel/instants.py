@@ -96,18 +96,24 @@ def settle_modes(run: Run) -> None:
 
 @native
 def _apply_rules(run: Run) -> bool:
-    """In each block of the lowest rank that has a rule that holds, apply the first. Return whether any did."""
+    """In each block of the lowest rank that has a rule that holds, apply the first. Return whether any did.
+
+    The elements of a wide rule count as one if none affects another, which saves a pass for each.
+    """
     logic = run.logic
     conditions = shifted(run.routines.instant_values, logic.mode_count)
     rank = -1
     owner = -1
+    first_element = -1
     for at in range(logic.rule_count):
         rule = logic.rules[at]
         if rank >= 0 and rule.rank > rank:
             break
-        if conditions[at] != 0 and rule.owner != owner and rule.action == Action.CHANGE:
+        is_first = rule.owner != owner or at - rule.element == first_element
+        if conditions[at] != 0 and is_first and rule.action == Action.CHANGE:
             rank = rule.rank
             owner = rule.owner
+            first_element = at - rule.element
             run.fault.source = -1 - at
             _assign(run, rule.first, rule.end, rule.listed != 0)
             if rule.listed and not run.memory[logic.starting]:

@@ -239,7 +239,7 @@ def _restore_solver(runner: Runner, layout: StateLayout, solver: Mapping[str, An
             mode.previous = float(value)
             memory[mode.slot] = mode.previous if math.isfinite(mode.previous) else 0.0
     if run.tolerances.automatic:
-        for at, name in enumerate(list(layout.slots)[: run.n]):
+        for at, name in enumerate(layout.state_names):
             workspace.peaks[at], workspace.sizes[at] = map(float, solver["sizes"].get(name, (0, 0)))
             workspace.absolute[at] = run.tolerances.share * workspace.sizes[at] + LEAST_TOLERANCE
     runner.surfaces.restore(solver["surfaces"])

@@ -86,7 +86,7 @@ class PendingState:
             "spares_start": bool(run.impulses.spares_start),
             "ticked": run.timing.next > run.t + TIME_TOLERANCE * max(abs(run.t), abs(run.start)),
             "lead": run.logic.lead,
-            "sizes": dict(zip(layout.slots, sizes, strict=False)),  # The states come first among the slots.
+            "sizes": dict(zip(layout.state_names, sizes, strict=False)),
             **delay_histories.saved(copy, layout),
             "impulses": {path: [sources[at] for at in each] for path, each in layout.sources.items()},
             "totals": {path: memory[slots] for path, slots in layout.totals.items()},

@@ -21,6 +21,8 @@ class StateLayout(NamedTuple):
     types: dict[str, str]
     slots: dict[str, int]
     slot_array: np.ndarray
+    state_names: list[str]
+    """Those of the continuous states, in the order of their slots."""
     held: dict[str, list[int]]
     modes: dict[str, list[int]]
     channels: dict[str, list[int]]
@@ -51,7 +53,7 @@ def layout_of(program: Program) -> StateLayout:
     def slots(nodes: Sequence[int]) -> dict[str, list[int]]:
         return {path: [graph.slots[nodes[at]] for at in each] for path, each in indices(nodes).items()}
 
-    variables = (*equations.states, *equations.memories)
+    variables = equations.as_listed([*equations.states, *equations.memories])
     named = {each.name: graph.slots[each.node] for each in variables if graph.owner[each.node] not in ports}
     held = slots([each.node for each in equations.memories if graph.owner[each.node] in ports])
     return StateLayout(
@@ -62,6 +64,7 @@ def layout_of(program: Program) -> StateLayout:
         },
         named,
         integers(list(named.values())),
+        [state.name for state in equations.states],
         {ports[path]: each for path, each in held.items()},
         indices(mode.node for mode in equations.modes),
         indices(channel.node for channel in equations.channels),

@@ -20,7 +20,7 @@ _WIDE_OPERATIONS = frozenset(
     [
         *VALUES,
         *["search", "fetch", "sum", "slope", "terms", "number", "input", "noise", "delay"],
-        *["state", "derivative", "memory", "update", "latch", "rule", "follower", "idle"],
+        *["state", "derivative", "memory", "update", "latch", "rule", "follower", "idle", "together"],
     ]
 )
 """The operations that can be wide. A pass treats each element of them alike, and `unfolding` has their tables."""

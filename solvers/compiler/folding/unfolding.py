@@ -10,15 +10,13 @@ import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, count, repeat
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from ..equations import Channel, Equations, Mode, Noise, Root, Rule, Update, Variable
+from ..equations import Channel, Equations, Mode, Noise, Root, Row, Rule, Update, Variable
 from ..expressions import Graph, pieces_of
 from ..scheduling import Routine
-
-Row = TypeVar("Row", bound=tuple[Any, ...])
 
 
 class Unfolding:
@@ -90,6 +88,7 @@ class Unfolding:
             modes=list(chain.from_iterable(map(self._modes, folded.modes))),
             roots=list(chain.from_iterable(map(self._roots, folded.roots))),
             idle=list(self._rows(folded.idle)),
+            together=list(self._rows(folded.together)),
         )
         for at, channel in enumerate(equations.channels):
             equations.graph.data[channel.node] = at
@@ -170,6 +169,7 @@ class Unfolding:
         columns = dict(zip(Rule._fields, map(repeat, rule), strict=True)) | {
             "condition": self._each(rule.condition, width),
             "changes": zip(*pairs, strict=True) if pairs else repeat(()),
+            "element": repeat(None) if rule.element is None else count(),
         }
         return _table(Rule, *columns.values())
 

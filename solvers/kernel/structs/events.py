@@ -76,6 +76,7 @@ class Rule(ctypes.Structure):
     listed: int  # whether it is logged as an event
     first: int  # its first assignment
     end: int  # one past its last
+    element: int  # which element of a wide rule it is, if those can act at once; else 0
 
 
 @record

@@ -257,3 +257,41 @@ def test_parameters_of_a_wide_diagram_can_change_from_run_to_run(wired):
     result = simulation.run(1, every=0.5, parameters={"gain.k": gains})
     assert result["x"] == pytest.approx(-np.expm1(-np.outer(result.t, gains)), abs=1e-7)
     assert len(simulation._programs) == 1
+
+
+@pytest.mark.parametrize("period", [None, 0.1])
+def test_a_wide_filter_lists_its_states_element_by_element(wired, period):
+    law = b.TransferFunction([1], [1, 0.5, 0.1], period=period)
+    diagram = wired("u -> spread -> law", u=b.Constant(1), spread=b.Gain(np.ones(tape.WIDE)), law=law)
+    one = wired("u -> law", u=b.Constant(1), law=law).linearize("u", "law")
+    model = diagram.linearize("u", "law")
+    names = [f"law.x{element}[{row}]" for element in range(tape.WIDE) for row in range(2)]
+    assert list(model.states) == names
+    assert np.array_equal(model.A, np.kron(np.eye(tape.WIDE), one.A))
+    assert list(diagram.trim().states) == names
+    assert [name for name in diagram.simulate(0.2).state.variables if "held" not in name] == names
+
+
+class Claims(b.Block, name=None):
+    """Each element is claimed once its input is positive, unless `rival` of the claims forbids that."""
+
+    def __init__(self, rival):
+        super().__init__()
+        self._rival = rival
+
+    def equations(self, model, u):
+        claimed = model.memory(like=u)
+        model.whenever((u > 0) & (claimed + self._rival(claimed) == 0), {claimed: 1})
+        return claimed
+
+
+@pytest.mark.parametrize(
+    ("rival", "expected"),
+    [(lambda c: 0, [1, 1, 1, 1, 1]), (np.sum, [1, 0, 0, 0, 0]), (lambda c: np.roll(c, 1), [1, 0, 1, 0, 1])],
+)
+def test_the_elements_of_a_rule_act_in_turn_if_they_read_each_other(wired, narrow, unfolded, rival, expected):
+    diagram = wired("u -> claims", u=b.Step(0.5, final=np.ones(WIDTH)), claims=Claims(rival))
+    for simulation in (diagram.compile(), unfolded(diagram)):
+        assert simulation.run(1)["claims"][-1].tolist() == expected
+        together = [rule.element for rule in program_for(simulation, {})[1].rules]
+        assert together == (list(range(WIDTH)) if all(expected) else [0] * WIDTH)
