@@ -78,6 +78,8 @@ def _step(run: Run) -> None:
     if run.tolerances.term_routine:
         noise.estimate(run)
     error = _attempt(run)
+    if error <= 1 and pileups.strides_over_dependent(run):
+        error = _RETRY_ERROR
     if error > 1 or run.crawl.least_step or crawls.is_short(run):
         error = crawls.judge(run, error)
     follows_event = run.stiff.active and run.t == run.watch.last_event

@@ -138,6 +138,17 @@ def ask(run: Run, request: int) -> bool:
 
 
 @native
+def strides_over_dependent(run: Run) -> bool:
+    """Whether a dependent mode has switched in the step in hand, which is too long to end there for a rule's sake.
+
+    Such a mode is not located. The vertices must have been evaluated last at the step's end.
+    """
+    sliding = run.sliding
+    has_switched = sliding.count and run.logic.rule_count and sliding.checksum != sliding.settled_checksum
+    return bool(has_switched and not run.control.fixed and run.stepper.h > _MAX_DWELL_SHARE * (run.stop - run.start))
+
+
+@native
 def _has_stopped_on_surface(run: Run) -> bool:
     """Whether the event has landed exactly on its surface and stays there, as sign(0) = 0 lets it."""
     watch = run.watch

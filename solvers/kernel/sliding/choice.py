@@ -6,7 +6,7 @@ bounds can hold it there.
 """
 
 from ..clocks import time_tolerance
-from ..native import call, native
+from ..native import call, native, shifted
 from ..recording import log_event
 from ..structs import REACH_SHARE, Doubles, Request, Role, Run, Surface
 from ..varying_delays import read_all_delays
@@ -111,16 +111,40 @@ def _leave_distant(run: Run, new_kinks_only: bool) -> bool:
 
 
 @native
+def _sets_off_rule(run: Run, place: int) -> bool:
+    """Whether a switch to either side of a surface makes a rule hold. `sliding.others` has `instant` at the vertices.
+
+    A rule may wait for a jump, so the base vertex is also tried with the latches that the high side would leave.
+    """
+    sliding = run.sliding
+    logic = run.logic
+    changes = shifted(sliding.others, (place + 1) * sliding.stride)
+    first_value = logic.mode_count + logic.rule_count
+    for at in range(logic.first_latch, logic.assignment_count):
+        slot = logic.assignments[at].slot
+        on_high_side = sliding.others[first_value + at] + changes[first_value + at]
+        changes[first_value + at] = run.memory[slot]  # Kept here meanwhile.
+        run.memory[slot] = on_high_side
+    call(sliding.instant, run.t, run.memory, run.memory, sliding.scratch, run)
+    for at in range(logic.first_latch, logic.assignment_count):
+        run.memory[logic.assignments[at].slot] = changes[first_value + at]
+    holds = False
+    for at in range(logic.mode_count, first_value):
+        holds |= changes[at] != 0 or sliding.scratch[at] > sliding.others[at]
+    return holds
+
+
+@native
 def _has_no_mean(run: Run) -> bool:
     """Whether fast switching has no one mean motion: it sets off a rule, or makes another gap jump."""
     sliding = run.sliding
     logic = run.logic
     if logic.rule_count:
-        evaluate_vertices(run, sliding.instant, logic.mode_count + logic.rule_count, run.t, run.memory, sliding.others)
+        size = logic.mode_count + logic.rule_count + logic.assignment_count
+        evaluate_vertices(run, sliding.instant, size, run.t, run.memory, sliding.others)
     for place in range(sliding.count):
-        for at in range(logic.rule_count):
-            if sliding.others[(place + 1) * sliding.stride + logic.mode_count + at] != 0:
-                return True
+        if logic.rule_count and _sets_off_rule(run, place):
+            return True
         for other in range(sliding.count):
             if other != place and change_by(sliding, other)[gap_index(sliding, place, 0)] != 0:
                 return True

@@ -55,7 +55,7 @@ def factor(sliding: Sliding, choosing: bool) -> None:
         pivot = factors[place * count + place]
         if choosing:
             surface.solved = not surface.pinned and pivot < -BALANCE * surface.authority
-        if surface.solved:
+        if surface.solved and pivot != 0:
             for row in range(place + 1, count):
                 ratio = factors[row * count + place] / pivot
                 factors[row * count + place] = ratio
@@ -66,7 +66,10 @@ def factor(sliding: Sliding, choosing: bool) -> None:
 
 @native
 def substitute(sliding: Sliding) -> None:
-    """Overwrite `sliding.right` with -M⁻¹ times it, and with 0 for the surfaces that are not solved for."""
+    """Overwrite `sliding.right` with -M⁻¹ times it, and with 0 for the surfaces that are not solved for.
+
+    So too for one that has lost all effect on its gap, as when both its sides have come to saturate an actuator.
+    """
     count = sliding.count
     right = sliding.right
     for row in range(count):
@@ -78,7 +81,8 @@ def substitute(sliding: Sliding) -> None:
         if active_surface(sliding, row).solved:
             for column in range(row + 1, count):
                 right[row] -= sliding.factors[row * count + column] * right[column]
-            right[row] /= sliding.factors[row * count + row]
+            pivot = sliding.factors[row * count + row]
+            right[row] = right[row] / pivot if pivot != 0 else 0.0
 
 
 @native
@@ -100,10 +104,10 @@ def event_function(sliding: Sliding, place: int) -> float:
     """What turns negative when a solved weight passes a bound, or when any other stops holding its surface.
 
     Where a surface turns from attracting to repelling, its weight goes through infinity and may be back within its
-    bounds a moment later. So this stays negative while the surface repels.
+    bounds a moment later. So this stays negative while the surface does not attract.
     """
     surface = active_surface(sliding, place)
-    if surface.solved and sliding.factors[place * sliding.count + place] > 0:
+    if surface.solved and sliding.factors[place * sliding.count + place] >= 0:
         return -1.0
     if surface.solved:
         return surface.weight if is_contact(surface) else surface.weight * (1 - surface.weight)

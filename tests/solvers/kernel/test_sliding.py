@@ -5,7 +5,22 @@ import pytest
 from numpy.testing import assert_allclose
 
 import loopwright as lw
-from loopwright.blocks import ODE, Delay, Formula, Hold, Integrator, Pulse, PythonFunction, Relay, Step, Switch
+from loopwright.blocks import (
+    ODE,
+    PID,
+    Delay,
+    Formula,
+    Hold,
+    Integrator,
+    Pulse,
+    PythonFunction,
+    Quantizer,
+    Ramp,
+    Relay,
+    Step,
+    Switch,
+    TransferFunction,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -308,3 +323,24 @@ def test_a_resting_ball_falls_once_the_rest_of_its_condition_fails(wired, when, 
 def test_a_ball_that_is_stopped_below_the_floor_does_not_rest_on_it(wired):
     ball = ode({"h": 1, "v": 0}, {"h": "v", "v": -10}, events=[{"when": "h <= 0 and t >= 1", "set": {"v": 0}}])
     assert wired(o=ball).simulate(2)["o.h"][-1] == pytest.approx(-9)
+
+
+@pytest.mark.parametrize(("slope", "tf", "chatter_error"), [(0.3, 0.1, 5e-4), (1, 0.02, 5e-3)])
+def test_a_limit_that_only_one_side_of_a_slide_reaches_is_heeded(wired, slope, tf, chatter_error):
+    """A quantised sensor kicks a PID into its limit. The reference is Euler's method, switching at every step."""
+    blocks = {"r": Ramp(0, slope), "law": Formula(["r", "y"], "(r - y) * (abs(r - y) + 2)"), "sensor": Quantizer(0.2)}
+    blocks |= {"pid": PID(1, 1, 0.05, tf, lower=-0.6, upper=0.6), "plant": TransferFunction([10], [1, 1])}
+    with pytest.warns(UserWarning, match="'sensor' .* chatters"):
+        result = wired("r -> law.r", "law -> pid -> plant -> sensor -> law.y", **blocks).simulate(1.6, every=0.1)
+    h = 1e-5
+    x = filtered = integral = 0.0
+    expected = []
+    for step in range(160_001):
+        expected.append(x)
+        error = slope * step * h - 0.2 * round(x / 0.2)
+        error *= abs(error) + 2
+        wanted = error + 0.05 * (error - filtered) / tf + integral
+        integral += 0 if abs(wanted) > 0.6 and wanted * error > 0 else h * error
+        filtered += h * (error - filtered) / tf
+        x += h * (10 * min(max(wanted, -0.6), 0.6) - x)
+    assert_allclose(result["plant"], expected[::10_000], atol=chatter_error)
