@@ -143,7 +143,7 @@ def _traced(block: Block, controls: Controls, widths: Mapping[str, int], like: T
     def live(model: Model) -> Block:
         tape = model._tape
         signals = {
-            port: Signal(tape, tuple(tape.add("input", (), (port, element)) for element in range(widths[port])))
+            port: Signal(tape, tape.extend("input", (), [(port, element) for element in range(widths[port])]))
             for port in (*controls.ports.values(), *controls.inherited)
         }
         values = {}

@@ -127,11 +127,24 @@ def _reduction(combine: Callable[[Any, Any], Signal], empty: int = ZERO) -> Call
         rows = arranged(u.tape, moved.reshape(math.prod(moved.shape[: len(axes)]), *shape).copy())
         if combine is operator.add and not shape:
             total = Signal(u.tape, (u.tape.add_up(rows.ids),), ())
+        elif combine in (maximum, minimum) and not shape and len(rows) >= u.tape.least_batch:
+            total = _tournament(combine, rows)
         else:
             total = functools.reduce(combine, rows) if len(rows) else arranged(u.tape, np.full(shape, empty))
         return arranged(u.tape, np.expand_dims(positions(total), axes)) if keepdims else total
 
     return reduce
+
+
+def _tournament(better: Callable[[Any, Any], Signal], u: Signal) -> Signal:
+    """The first best element of a wide signal, found in rounds between neighbours, each of which is one batch."""
+    with u.tape.batching():
+        while len(u) > 1:
+            first = u[:-1:2]
+            second = u[1::2]
+            winners = where(first != first, second, better(first, second))  # A NaN must not knock out a number.
+            u = Signal(u.tape, winners.ids + u.ids[2 * len(winners) :])
+    return u[0]
 
 
 _sum = _reduction(operator.add)

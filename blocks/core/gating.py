@@ -20,6 +20,7 @@ import copy
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from .batches import BatchWriter
 from .delays import RUNNING_TIME
 from .model import AVERAGING, AVERAGING_IF_PULSED, AVERAGING_ON_OFF, Model
 from .tape import ONE, ZERO, Tape
@@ -30,6 +31,8 @@ _NOT_ALWAYS_FINITE = frozenset(
     ["div", "pow", "sqrt", "exp", "expm1", "log", "log1p", "asin", "acos", "acosh", "atanh", "sinh", "cosh"]
 )
 """The operations that can give NaN or infinity from finite operands."""
+_BY_ELEMENT = frozenset(["initial", "constraint"])
+"""The operations that look up single variables. A tape that has any is copied without its batches."""
 
 
 class Gate(NamedTuple):
@@ -52,6 +55,7 @@ class _Rewriter:
 
     That takes the entry's data and the new positions of its operands, and returns the new position of its value.
     Every `int` here is a position on the new tape. A memory that is not needed, or not yet, is `ZERO`, which is false.
+    A batch is copied as one entry, by its handle (see `BatchWriter`), and so stays a batch.
     """
 
     def __init__(self, source: Tape, outer: Sequence[Gate], own: Gate) -> None:
@@ -61,7 +65,8 @@ class _Rewriter:
         self.tape.entries = source.entries[:2]
         self.tape.batches = []
         self.tape.numbers = copy.copy(source.numbers)
-        self.add = self.tape.add
+        self.writer = BatchWriter(self.tape)
+        self.add = self.writer.add if source.batches else self.tape.add
         self.time = self.add("time")
         self.initials: dict[int, int] = {}
         """What each state and memory returns to."""
@@ -69,6 +74,8 @@ class _Rewriter:
         """The same for those whose initial value is a signal."""
         self.latches: dict[int, int] = {}
         """The signal that each latched memory follows."""
+        self.latch_count = 0
+        """The count of their elements."""
         self.rules: list[tuple[int, Sequence[int], Any]] = []
         """The block's own rules, which are put after those of its gates."""
         self.on = ONE
@@ -103,19 +110,10 @@ class _Rewriter:
 
     def rewritten(self, holds: bool) -> Tape:
         """The new tape."""
-        moved = [ZERO, ONE]
-        for op, operands, data in self.source.entries[2:]:
-            args = [moved[at] for at in operands]
-            if op == "sub" and operands[1] in self.stamps:
-                moved.append(self._time_since(args[1]))
-            elif op == "sub" and data == RUNNING_TIME and self.is_gated:
-                moved.append(self.add(op, (self._running_time(), args[1])))
-            elif special := getattr(self, f"on_{op}", None):
-                moved.append(special(data, *args))
-            else:
-                moved.append(self.add(op, tuple(args), data))
+        moved = self._copy_entries()
         self.tape.outputs = {
-            port: tuple(self._output(moved[at], holds) for at in ids) for port, ids in self.source.outputs.items()
+            port: self.writer.each(lambda value: self._output(value, holds), [moved[at] for at in ids])
+            for port, ids in self.source.outputs.items()
         }
         stamps = [moved[at] for at in sorted(self.stamps)]
         if self.lost_time:
@@ -128,15 +126,40 @@ class _Rewriter:
         if self.restarting:
             self._rule(self._both(self.on, self.restarting), {self.restarting: ZERO, **self.latches})
         if self.on != ONE and self.initials:
-            self.add("idle", (self._not(self.on), *self.initials))
+            off = self._not(self.on)
+            for variable in self.initials:
+                self.add("idle", (off, variable))
         return self.tape
 
-    def on_state(self, name: str, initial: int) -> int:
+    def _copy_entries(self) -> list[int]:
+        """Copy the block's own entries, and return the new position of each."""
+        entries = self.source.entries
+        batches = {batch.ids[0]: batch for batch in self.source.batches}
+        if batches and (self.stamps or any(op in _BY_ELEMENT for op, _, _ in entries)):
+            batches = {}
+        moved = [ZERO, ONE]
+        while len(moved) < len(entries):
+            if batch := batches.get(len(moved)):
+                moved += self.writer.copy(self.source, batch, moved, self._copy)
+                continue
+            op, operands, data = entries[len(moved)]
+            args = [moved[at] for at in operands]
+            is_elapsed = op == "sub" and operands[1] in self.stamps
+            moved.append(self._time_since(args[1]) if is_elapsed else self._copy(op, args, data))
+        return moved
+
+    def _copy(self, op: str, args: Sequence[int], data: Any) -> int:
+        if op == "sub" and data == RUNNING_TIME and self.is_gated:
+            return self.add(op, (self._running_time(), args[1]))
+        special = getattr(self, f"on_{op}", None)
+        return special(data, *args) if special else self.add(op, tuple(args), data)
+
+    def on_state(self, name: str | list[str], initial: int) -> int:
         state = self.add("state", (initial,), name)
         self.initials[state] = initial
         return state
 
-    def on_memory(self, name: str, initial: int) -> int:
+    def on_memory(self, name: str | list[str], initial: int) -> int:
         memory = self.add("memory", (initial,), name)
         if name not in (AVERAGING, AVERAGING_ON_OFF, AVERAGING_IF_PULSED):
             self.initials[memory] = initial
@@ -157,6 +180,7 @@ class _Rewriter:
 
     def on_latch(self, _: None, memory: int, value: int) -> int:
         self.latches[memory] = value
+        self.latch_count += len(self.writer.positions(memory))
         return self.add("latch", (memory, self._while_on(value, memory)))
 
     def on_constraint(self, _: None, unknown: int, residual: int) -> int:
@@ -225,7 +249,9 @@ class _Rewriter:
 
     def _last(self, value: int, initial: int) -> int:
         """A memory of a value as it was when the block last ran."""
-        last = self.on_memory(f"last{len(self.latches)}", initial)
+        width = len(self.writer.positions(value))
+        names = [f"last{self.latch_count + element}" for element in range(width)]
+        last = self.on_memory(names if width > 1 else names[0], initial)
         self.on_latch(None, last, value)
         return last
 
@@ -265,7 +291,7 @@ class _Rewriter:
         self._rule(due, changes, "reset")
 
     def _rule(self, condition: int, changes: dict[int, int], kind: str = "change", text: str | None = None) -> None:
-        self.add("rule", (condition, *(at for pair in changes.items() for at in pair)), (kind, text, None))
+        self.add("rule", (condition, *self.writer.pairs(changes)), (kind, text, None))
 
     def _memory(self, name: str, initial: float = 0.0) -> int:
         """A memory of the gate's own, which a reset leaves alone."""
@@ -291,6 +317,8 @@ def _time_stamps(tape: Tape) -> set[int]:
     """
     ops = [op for op, _, _ in tape.entries]
     stamps: set[int] = set()
+    if "rule" not in ops or "time" not in ops:
+        return stamps
     read_otherwise: set[int] = set()
     for op, args, _ in tape.entries:
         if op == "rule":

@@ -90,6 +90,8 @@ class Tape:
     def __init__(self, like: Tape | None = None) -> None:
         self.entries: list[Entry] = [("literal", (), 0.0), ("literal", (), 1.0)]
         self.batches: list[Batch] = []
+        self.least_batch = WIDE
+        """The count of elements from which like operations are a batch."""
         self.numbers = array("d")  # A quarter of the memory of a list, which counts for a long recording.
         self.functions: list[Callable[..., Any]] = []
         self.outputs: dict[str, tuple[int, ...]] = {}
@@ -118,7 +120,7 @@ class Tape:
     def add_each(self, op: str, operands: Sequence[tuple[int, ...]], data: Any = None) -> tuple[int, ...]:
         """`add` for each element of equally wide operands."""
         rows = zip(*operands, strict=True)
-        if len(operands[0]) < WIDE:
+        if len(operands[0]) < self.least_batch:
             return tuple([self.add(op, row, data) for row in rows])
         shorter = [simplified(op, row) for row in rows] if op == "select" or min(map(min, operands)) <= ONE else [None]
         if shorter.count(None) == len(shorter):
@@ -131,9 +133,19 @@ class Tape:
         """Record an entry for each of `data`, with one element of each operand, and return their positions."""
         ids = tuple(range(len(self.entries), len(self.entries) + len(data)))
         self.entries += zip(repeat(op), zip(*operands, strict=True) if operands else repeat(()), data)
-        if len(ids) >= WIDE:
+        if len(ids) >= self.least_batch:
             self.batches.append(Batch(op, ids, operands))
         return ids
+
+    @contextmanager
+    def batching(self) -> Iterator[None]:
+        """A context in which few elements make a batch too, for what is left of a wide signal as it is reduced."""
+        outside = self.least_batch
+        self.least_batch = 2
+        try:
+            yield
+        finally:
+            self.least_batch = outside
 
     def add_up(self, ids: tuple[int, ...]) -> int:
         """Record the sum of the entries at `ids`, from first to last, and return its position."""

@@ -109,7 +109,7 @@ class TapeCopier:
     def on_input(self, where: tuple[str, int]) -> int:
         wires = self.inputs[where[0]]
         if self.graph.widths.get(wires[0], 1) != self.width:
-            raise NotFoldable("a wide signal goes into a block that can be disabled or reset")
+            raise NotFoldable("a block takes a wide signal element by element")
         return wires[where[1]]
 
     def on_starting(self, _: None) -> int:
@@ -198,8 +198,8 @@ class TapeCopier:
         return self.graph.stored("result", (call,), element, self.equations.calls[call].results.start + element)
 
     def on_differentiate(self, remedy: str, value: int) -> int:
-        self.equations.smooth.append(self.graph.new("wire", (value,), remedy))
-        return self.graph.new("differentiate", (value,), remedy)
+        self.equations.smooth.append(self.graph.new("wire", (value,), remedy, self.width))
+        return self.graph.new("differentiate", (value,), remedy, self.width)
 
     def on_differentiate_if(self, remedy: str, value: int, needed: int) -> int:
         if self.optional_derivatives:

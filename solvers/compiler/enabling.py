@@ -9,7 +9,7 @@ from typing import Any
 from ...blocks.core.tape import ONE, ZERO
 from ...graph.ordering import components, reachable
 from .equations import Equations, Mode
-from .expressions import Graph
+from .expressions import Graph, NotFoldable
 
 _MOVING_WHEN_DISABLED = frozenset(["time", "ticks", "noise", "delayed", "unknown", "call", "slope", "differentiate"])
 
@@ -32,6 +32,8 @@ def resolve_gates(equations: Equations) -> None:
         graph.op[gate] = "wire"
     for group in list(components(gates, graph.args.__getitem__)):
         if len(group) > 1:
+            if not graph.widths.keys().isdisjoint(group):
+                raise NotFoldable("a wide sample decides whether its own block is enabled")
             _look_before_the_tick(graph, set(group), set(gates).intersection(group))
 
 

@@ -124,6 +124,8 @@ class Mode(NamedTuple):
     texts: tuple[str, str] | None
     loop: int = 0
     """The number, from 1, of the algebraic loop that it is part of; else 0."""
+    reports_next: bool = False
+    """Whether it is a copy of the next mode in the table, made only to give its events."""
 
 
 class Call(NamedTuple):

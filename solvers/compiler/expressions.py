@@ -157,6 +157,14 @@ class Graph:
         """The operands that a node is computed from while no instant is being dealt with."""
         return () if self.op[node] in ("sample", "now") else self.args[node]
 
+    def through_modes(self, node: int) -> Sequence[int]:
+        """A node's operands, or for a mode the comparison that it holds."""
+        return (self.data[node],) if self.op[node] == "mode" else self.args[node]
+
+    def joins(self) -> list[int]:
+        """The nodes of a folded graph that gather elements of several others."""
+        return [node for node in self.nodes(["gather"]) if len(self.args[node]) > 1]
+
     def downstream(
         self, sources: Iterable[int], operands: Callable[[int], Iterable[int]], among: Iterable[int] | None = None
     ) -> set[int]:

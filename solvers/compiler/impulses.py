@@ -14,6 +14,7 @@ from typing import NamedTuple
 from ...blocks.core.tape import ONE, ZERO
 from .calculus import HIGHEST_DERIVATIVE
 from .equations import Equations, ImpulseSource, Rule, Total
+from .expressions import NotFoldable
 from .scheduling import Routine
 
 _EVENT = "gives an impulse"
@@ -40,13 +41,15 @@ def add_pulses(equations: Equations) -> None:
         return
     orders = _orders(equations, derivatives)
     equations.impulse_orders = 1 + max(orders[node] for node in derivatives)
+    if graph.widths:
+        _check_foldable(equations, orders)
     equations.changed_by_impulses = {
         state for state, rate in equations.derivatives.items() if orders.get(rate, -1) >= 0
     }
     for node in derivatives:
         graph.current_owner = graph.owner[node]
         (operand,) = graph.args[node]
-        pulse = _pulse(equations)
+        pulse = _pulse(equations, graph.width(node))
         equations.impulse_sources.append(ImpulseSource(operand, node, pulse, 0, graph.data[node]))
         graph.op[node] = "wire"
         graph.args[node] = (graph("add", graph("slope", operand), pulse),)
@@ -56,13 +59,24 @@ def add_pulses(equations: Equations) -> None:
             _carry_through_delay(equations, at, min(orders[channel.source] + 1, equations.impulse_orders))
 
 
-def _pulse(equations: Equations) -> int:
+def _check_foldable(equations: Equations, orders: dict[int, int]) -> None:
+    """Refuse a folded graph if its elements differ in the impulses that reach them, or need several slots for those."""
+    graph = equations.graph
+    if equations.impulse_orders > 1 and any(node in graph.widths for node in graph.nodes(["differentiate"])):
+        raise NotFoldable("a wide ideal derivative is in a diagram with doublets")
+    if any(channel.node in graph.widths and orders.get(channel.source, -1) >= 0 for channel in equations.channels):
+        raise NotFoldable("an impulse can reach a wide delay")
+    if (equations.channels or equations.impulse_orders > 1) and not orders.keys().isdisjoint(graph.joins()):
+        raise NotFoldable("an impulse may reach only some elements of a signal")
+
+
+def _pulse(equations: Equations, width: int = 1) -> int:
     """A new pulse. Its time derivatives have the slots after its own, and each one's data is the node of the next."""
     graph = equations.graph
-    first = graph.reserve(equations.impulse_orders)
+    first = graph.reserve(equations.impulse_orders * width)
     node = ZERO
     for order in reversed(range(equations.impulse_orders)):
-        node = graph.stored("pulse", data=node, slot=first + order)
+        node = graph.stored("pulse", data=node, slot=first + order, width=width)
     return node
 
 

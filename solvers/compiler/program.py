@@ -119,6 +119,8 @@ class Program:
         upstream = reachable(folded.derivatives.values() if folded.modes else (), folded.graph.between_instants)
         modes = {mode.node for mode in folded.modes}
         driving = set(unfolded(modes & upstream))
+        if driving and "gather" in folded.graph.op:  # Then only some of their elements may drive a state.
+            driving = reachable(equations.derivatives.values(), equations.graph.between_instants)
         live = set(unfolded(modes & scheduler.live_among(upstream)))
         self.modes = table(
             structs.Mode,

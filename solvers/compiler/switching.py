@@ -61,7 +61,7 @@ def make_modes(equations: Equations) -> None:
         if listed and running is not None and node not in gates:
             # The comparison must stay right inside a disabled block, so a copy of it gives the events.
             copy = graph.new(graph.op[node], operands, graph.data[node])
-            equations.modes.append(silenced(graph, _mode(graph, copy, listed), running))
+            equations.modes.append(silenced(graph, _mode(graph, copy, listed), running)._replace(reports_next=True))
             listed = False
         if node in domain_limited:
             # Held past its switch, a loop with a square root in it may have no solution. So the comparison stays
@@ -151,7 +151,7 @@ def rank_rules(equations: Equations) -> None:
             return reads[item]
         if item in changers:
             return changers[item]
-        return [graph.data[item]] if graph.op[item] == "mode" else graph.args[item]
+        return graph.through_modes(item)
 
     ranks: dict[int | str, int] = {}
     owners: list[int | str] = [*reads]
@@ -185,8 +185,7 @@ def _coupled_ranks(graph: Graph, rules: Sequence[Rule]) -> set[int]:
     if not origins:
         return set()
 
-    def operands(node: int) -> Sequence[int]:
-        return [graph.data[node]] if graph.op[node] == "mode" else graph.args[node]
+    operands = graph.through_modes
 
     def reads(rule: Rule) -> list[int]:
         return [rule.condition, *(value for _, value in rule.changes if rule.element is not None)]

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Container
 
 from ....blocks.core.tape import ONE, ZERO
-from ....graph.ordering import on_cycles
+from ....graph.ordering import on_cycles, reachable
 from ..equations import Equations, Root
 from ..expressions import Graph, NotFoldable
 
@@ -36,6 +36,8 @@ def guard_directions(equations: Equations, owners: Container[str]) -> None:
             continue
         graph.current_owner = graph.owner[node]
         numerator, norm = graph.args[node]
+        if graph.widths and any(graph.op[each] == "gather" for each in reachable([node], equations.drivers)):
+            raise NotFoldable("some elements of a direction may drive their vector, and others not")
         if len(elements) == 1:
             if node in graph.widths:
                 raise NotFoldable("the new modes would be in another order than a saved state may have them")
@@ -64,6 +66,8 @@ def _elements(graph: Graph, norm: int) -> tuple[int, ...]:
         factors = {graph.source_of(arg) for arg in graph.args[term]}
         if graph.op[term] == "add":
             terms += graph.args[term]
+        elif graph.op[term] == "sum":
+            terms += graph.args[term] * 2  # Its wide operand stands for more than one element.
         elif graph.op[term] == "mul" and len(factors) == 1:
             elements += factors
         else:

@@ -3,39 +3,62 @@
 A pass asks what a node depends on, or what depends on it. With operations on like elements, scalar operands and sums,
 the answer is the same for each element of a wide node. After a `gather` it may not be, and the folded graph then gives
 that of all the elements together. That does no harm to smooth arithmetic, but would make other modes and guards.
+So relations near a `gather` are checked element by element, and the rarer switches and the roots are refused there.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from ....graph.ordering import reachable
 from ..equations import Equations
-from ..expressions import NotFoldable
-from ..operations import MIXING, RELATIONS, STAIRCASES
+from ..expressions import MOVING_LEAVES, Graph, NotFoldable
+from ..operations import FUNCTIONS, RELATIONS, STAIRCASES
+from . import elements
 
-_GUARDED = RELATIONS | STAIRCASES | {"eq", "ne", "sqrt", "cbrt", "pow"}
-"""The operations that become modes or are given guards, depending on what is around them."""
-_TRACED_THROUGH_STATES = frozenset(["differentiate", "at_tick"])
-"""The operations whose passes follow paths round the diagram's feedback loops."""
+_GUARDED = STAIRCASES | {"eq", "ne", "sqrt", "cbrt", "pow", "held"}
+"""The operations other than relations that become modes or are rewritten, depending on what is around them."""
+_INTEGRATED = frozenset(["state", "delayed", "unknown", "result"])
+"""The values that move, but are no formulas of time."""
+_CHANGING = MOVING_LEAVES | _INTEGRATED | {"memory", "ticks", "firing", "noise", "starting", "pulse"}
+"""The values that can change during a run."""
 
 
 def check_copied(equations: Equations) -> None:
     """Check a folded graph into which the tapes have just been copied."""
     graph = equations.graph
     operands = graph.args.__getitem__
-    if graph.nodes(_TRACED_THROUGH_STATES):
-        raise NotFoldable("it has an ideal derivative, or a sampled block that can be disabled")
-    gathers = graph.nodes(["gather"])
-    joins = [node for node in gathers if len(graph.args[node]) > 1]
+    if not (gathers := graph.nodes(["gather"])):
+        return
     # A gather that only displays part of a signal changes nothing that is found of the rest.
-    steering = reachable(_steering(equations) if gathers else (), operands)
-    gathers = [node for node in gathers if node in steering or any(graph.op[arg] != "wire" for arg in operands(node))]
-    around = reachable(gathers, operands) | (graph.downstream(joins, operands) if joins else set())
-    if any(graph.op[node] in _GUARDED for node in around):
-        raise NotFoldable("a switch or a root is in line with a signal that is taken apart or joined")
-    divisors = [graph.source_of(graph.args[node][1]) for node in graph.nodes(["div"])]
-    norms = [node for node in divisors if graph.op[node] in ("sqrt", "select")]
-    if any(graph.op[node] in MIXING for node in reachable(norms, operands)):
-        raise NotFoldable("it may have the direction of a wide vector")
+    steering = reachable(_steering(equations), operands)
+    inner = [node for node in gathers if any(graph.op[arg] != "wire" for arg in operands(node))]
+    around = reachable([*inner, *steering.intersection(gathers)], operands) | graph.downstream(graph.joins(), operands)
+    if any(graph.op[node] in _GUARDED and not _tests_for_nan(graph, node) for node in around):
+        raise NotFoldable("a staircase, an equality or a root is in line with a signal that is taken apart or joined")
+    if relations := [node for node in reachable(inner, operands) if graph.op[node] in RELATIONS]:
+        _check_readers(equations, relations)
+    for node in graph.nodes(["div"]):
+        divisor = graph.args[node][1]
+        sources = reachable([divisor], lambda each: operands(each) if graph.op[each] in ("wire", "gather") else ())
+        is_norm = any(graph.op[each] in ("sqrt", "select") for each in sources)
+        if is_norm and not reachable([node], operands).isdisjoint(gathers):
+            raise NotFoldable("it may have the direction of a signal that is taken apart or joined")
+
+
+def _tests_for_nan(graph: Graph, node: int) -> bool:
+    return graph.op[node] == "ne" and len(set(graph.args[node])) == 1
+
+
+def _check_readers(equations: Equations, relations: Sequence[int]) -> None:
+    """Check that all the elements of each relation are located and listed, or none. That depends on what reads them."""
+    graph = equations.graph
+    shown = [arg for node in graph.nodes(["wire", "unknown"]) for arg in graph.args[node]]
+    shown += [*equations.derivatives.values(), *(channel.source for channel in equations.channels)]
+    for readers in (shown, shown + [rule.condition for rule in equations.rules]):
+        masks = elements.upstream(graph, readers)
+        if not all(elements.is_uniform(masks[node]) for node in relations if node in masks):
+            raise NotFoldable("a block leaves out some elements of a comparison")
 
 
 def _steering(equations: Equations) -> list[int]:
@@ -44,7 +67,7 @@ def _steering(equations: Equations) -> list[int]:
         *equations.derivatives.values(),
         *(channel.source for channel in equations.channels),
         *(rule.condition for rule in equations.rules),
-        *equations.graph.nodes([*_GUARDED, "slope"]),
+        *equations.graph.nodes([*_GUARDED, *RELATIONS, "slope", "differentiate"]),
     ]
 
 
@@ -63,3 +86,43 @@ def check_linked(equations: Equations) -> None:
     ]
     if any(target not in widths and value in widths for target, value in assignments):
         raise NotFoldable("a pass has made one memory for all the elements of a signal")
+    if joins := graph.joins():
+        _check_joined(equations, joins)
+
+
+def _check_joined(equations: Equations, joins: Sequence[int]) -> None:
+    """Check what follows the joins, after which the elements of a node may have different origins."""
+    graph = equations.graph
+    operands = graph.through_modes
+    joined = graph.downstream(joins, operands)
+    if relations := [node for node in joined if graph.op[node] in RELATIONS]:
+        _check_origins(graph, relations)
+    # Rules are ranked by what they read. That is known unless what is joined is taken apart again.
+    reads = [
+        node for rule in equations.rules if rule.changes for node in (rule.condition, *dict(rule.changes).values())
+    ]
+    gathers = [node for node in reachable(reads, operands) if graph.op[node] == "gather"]
+    parted = reachable([arg for node in gathers for arg in operands(node)], operands).intersection(joins)
+    if not reachable(parted, operands).isdisjoint(equations.changed_by_rules):
+        raise NotFoldable("a rule reads part of a signal, which another rule may or may not change")
+
+
+def _check_origins(graph: Graph, relations: Sequence[int]) -> None:
+    """Check that `switching` and `ties` would treat all the elements of each relation alike.
+
+    Constant elements may differ, as those after a gain of 0 do. They are given modes, which never switch.
+    """
+
+    def sampled(node: int) -> Sequence[int]:
+        return graph.args[node][1:2] if graph.op[node] == "sample" else graph.smooth_operands(node)
+
+    found = zip(
+        elements.downstream(graph, _CHANGING, graph.through_modes, relations),
+        elements.downstream(graph, MOVING_LEAVES, graph.smooth_operands, relations),
+        *(elements.downstream(graph, ops, sampled, relations) for ops in (_INTEGRATED, ["time"], FUNCTIONS.split())),
+        strict=True,
+    )
+    for changing, moving, integrated, *of_time in found:
+        deciding = [moving, integrated, *(() if integrated.any() else of_time)]
+        if not all(elements.is_uniform(mask[changing]) for mask in deciding):
+            raise NotFoldable("the elements of a comparison change in different ways")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ _MOST_ROWS = 4
 _WIDE_OPERATIONS = frozenset(
     [
         *VALUES,
-        *["search", "fetch", "sum", "slope", "terms", "number", "input", "noise", "delay"],
+        *["search", "fetch", "sum", "slope", "differentiate", "held", "terms", "number", "input", "noise", "delay"],
         *["state", "derivative", "memory", "update", "latch", "rule", "follower", "idle", "together"],
     ]
 )
@@ -103,8 +103,21 @@ class _Folder:
             op, operands, data = self.tape.entries[at]
             if op == "dot" and len(operands) >= tapes.WIDE:
                 self._homes[at] = self._row(data, operands)
+            elif op == "rule":
+                self._homes[at] = self._add((op, (self.single(operands[0]), *self._changes(operands[1:])), data))
             else:
                 self._homes[at] = self._add((op, tuple(map(self.single, operands)), data))
+
+    def _changes(self, pairs: tuple[int, ...]) -> Iterator[int]:
+        """The targets of a rule that is not wide, each followed by its value. A whole wide variable is one target."""
+        targets = pairs[::2]
+        values = pairs[1::2]
+        start = 0
+        while start < len(targets):
+            end = start + self.widths.get(int(self._homes[targets[start]]), 1)
+            yield self.wide(targets[start:end])
+            yield self.wide(values[start:end])
+            start = end
 
     def _row(self, coefficients: Span, operands: tuple[int, ...]) -> int:
         """Add the entries for a row of a matrix times a wide signal, and return the last."""
@@ -120,6 +133,8 @@ class _Folder:
         if op not in _WIDE_OPERATIONS:
             raise NotFoldable(f"'{op}' is wide")
         operands = tuple(map(self.wide, batch.operands))
+        if op == "rule" and operands[0] not in self.widths:
+            raise NotFoldable("a rule has the same condition for each element")
         if op == "sum":
             self._homes[batch.ids[-1]] = self._add((op, operands, len(batch.operands[0])))
             return

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..equations import Channel, Equations, Mode, Noise, Root, Row, Rule, Update, Variable
+from ..equations import Channel, Equations, ImpulseSource, Mode, Noise, Root, Row, Rule, Update, Variable
 from ..expressions import Graph, pieces_of
 from ..scheduling import Routine
 
@@ -85,8 +85,11 @@ class Unfolding:
             noises=list(chain.from_iterable(map(self._noises, folded.noises))),
             channels=list(chain.from_iterable(map(self._channels, folded.channels))),
             rules=list(chain.from_iterable(map(self._rules, folded.rules))),
-            modes=list(chain.from_iterable(map(self._modes, folded.modes))),
+            modes=list(self._all_modes()),
             roots=list(chain.from_iterable(map(self._roots, folded.roots))),
+            smooth=self.elements(folded.smooth),
+            impulse_sources=list(chain.from_iterable(map(self._sources, folded.impulse_sources))),
+            changed_by_impulses=set(self.elements(folded.changed_by_impulses)),
             idle=list(self._rows(folded.idle)),
             together=list(self._rows(folded.together)),
         )
@@ -164,7 +167,8 @@ class Unfolding:
         return _table(Noise, self._each(noise.node, 1), repeat(noise.clock), count(noise.ordinal))
 
     def _rules(self, rule: Rule) -> Iterable[Rule]:
-        width = self.folded.graph.width(rule.condition, *chain.from_iterable(rule.changes))
+        if (width := self.folded.graph.width(rule.condition)) == 1:
+            return [rule._replace(changes=tuple(self._rows(rule.changes)))]
         pairs = [self._across(pair, width) for pair in rule.changes]
         columns = dict(zip(Rule._fields, map(repeat, rule), strict=True)) | {
             "condition": self._each(rule.condition, width),
@@ -173,11 +177,22 @@ class Unfolding:
         }
         return _table(Rule, *columns.values())
 
+    def _all_modes(self) -> Iterator[Mode]:
+        """The scalar modes. Saved states rely on their order, in which each follows the copy that reports it."""
+        modes = iter(self.folded.modes)
+        for mode in modes:
+            paired = [mode, next(modes)] if mode.reports_next else [mode]
+            yield from chain.from_iterable(zip(*map(self._modes, paired), strict=True))
+
+    def _sources(self, source: ImpulseSource) -> Iterable[ImpulseSource]:
+        nodes = self._rows([(source.input, source.output, source.pulse)])
+        return (ImpulseSource(*each, source.order, source.remedy) for each in nodes)
+
     def _modes(self, mode: Mode) -> Iterable[Mode]:
         nodes = self._each(mode.node, 1)
         directs = self._each(mode.direct, len(nodes))
         event_functions = self._across(mode.event_functions, len(nodes))
-        return _table(Mode, nodes, directs, event_functions, repeat(mode.texts), repeat(mode.loop))
+        return _table(Mode, nodes, directs, event_functions, *map(repeat, (mode.texts, mode.loop, mode.reports_next)))
 
     def _roots(self, root: Root) -> Iterable[Root]:
         width = self.folded.graph.width(root.operand, root.power)

@@ -19,7 +19,9 @@ from ..operations import DOTS, MIXING, VALUES
 Step = tuple[int, tuple[int, ...]]
 """A step, with the steps that are its operands (see `scheduling.Schedule`)."""
 
-LEAVES = frozenset(["literal", "time", "number", "state", "memory", "mode", "ticks", "firing", "noise", "delayed"])
+LEAVES = frozenset(
+    ["literal", "time", "number", "state", "memory", "mode", "ticks", "firing", "noise", "delayed", "pulse"]
+)
 """The operations that are no steps of their own: each is read where it is needed."""
 MIN_LOOP_LENGTH = 16
 """The fewest like steps that make a loop."""

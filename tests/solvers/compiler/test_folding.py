@@ -1,5 +1,7 @@
 """Wide signals that are compiled once for all their elements give what they give element by element."""
 
+import copy
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -186,6 +188,44 @@ def test_an_awkward_diagram_runs_as_it_does_element_by_element(wired, narrow, un
     diagram = loop_round(wired, *wires, **blocks)
     settings = {"every": 0.1, "rtol": 1e-6, "atol": None}
     assert_same_runs(diagram.compile(), unfolded(diagram), settings)
+
+
+def mixed_diagram(wired, seed):
+    """A ring with switches before and after gathers, gates on its blocks, and an ideal derivative beside it."""
+    random = np.random.default_rng(seed)
+    mixing = [
+        *rearranging(random),
+        b.Gain([0, 1, 0, 2, 0.5]),
+        b.Formula(["u"], "u - 0.3 * max(u) + 0.2 * min(abs(u))"),
+        b.Formula(["u"], "[u[0], u[1], u[2], t - 1, t > 0.7]"),
+        b.Formula(["u"], "(u + 1) / norm(u + 1)"),
+        b.Saturation(0, 0.5),
+        b.Formula(["u"], "abs(u)"),
+    ]
+    blocks = {f"b{at}": random.choice(mixing if random.random() < 0.6 else element_wise(random)) for at in range(3)}
+    blocks = {name: copy.copy(block) for name, block in blocks.items()} | {"lag": b.TransferFunction([1], [0.5, 1])}
+    blocks["b1"]._when_disabled = "hold"
+    gates = [f"{name}.{gate}" for name in blocks for gate in ("enable", "reset") if random.random() < 0.2]
+    return wired(
+        "source -> total.u2",
+        " -> ".join(["total", *blocks, "total.u1"]),
+        f"{random.choice(['source', 'lag', 'step', 'b0'])} -> slope -> after",
+        "step -> total.u3",
+        *(f"gate -> {each}" for each in gates),
+        **blocks,
+        total=b.Sum("-++"),
+        source=b.Sine(amplitude=random.uniform(1, 2, WIDTH), frequency=2),
+        step=b.Step(0.5),
+        gate=b.Formula(y="cos(4 * t)"),
+        slope=b.Derivative(),
+        after=b.TransferFunction([1], [0.3, 1]),
+    )
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_mixed_diagram_runs_as_it_does_element_by_element(wired, narrow, unfolded, seed):
+    diagram = mixed_diagram(wired, seed)
+    assert_same_runs(diagram.compile(), unfolded(diagram), {"every": 0.1, "rtol": 1e-5, "atol": None})
 
 
 @pytest.mark.parametrize(
