@@ -265,15 +265,17 @@ def _driver(equations: Equations, wire: int) -> int:
 
 
 def _regrowing(unfolding: Unfolding) -> dict[int, int]:
-    """What `find_regrowing` gives of the scalar equations. A group of wide nodes is one group for each element."""
+    """The number, from 1, of the group of each scalar node that `find_regrowing` puts in one."""
     try:
         groups = find_regrowing(unfolding.folded)
     except NotFoldable:
-        return find_regrowing(unfolding.equations)
+        groups = find_regrowing(unfolding.equations)
+        return {node: number for number, group in enumerate(groups, 1) for node in group.nodes}
     numbers: dict[tuple[int, int], int] = {}
     return {
-        each: numbers.setdefault((group, element), len(numbers) + 1)
-        for node, group in groups.items()
+        each: numbers.setdefault((at, 0 if group.whole else element), len(numbers) + 1)
+        for at, group in enumerate(groups)
+        for node in group.nodes
         for element, each in enumerate(unfolding.elements([node]))
     }
 

@@ -14,6 +14,7 @@ tolerances stay as they are.
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 from ....blocks.core.tape import ZERO
 from ....graph.ordering import components, reachable
@@ -27,28 +28,38 @@ _CHANGING = MOVING_LEAVES | {"memory", "ticks", "noise"}
 """The leaves that can change during a run."""
 
 
-def find_regrowing(equations: Equations) -> dict[int, int]:
-    """The number, from 1, of the group of each state that may grow again, and of each delayed signal in its loop."""
+class Group(NamedTuple):
+    """States that decay together, and perhaps the delayed signals in their loop.
+
+    Wide `nodes` (see `folding`) stand for a group for each element, unless their sum makes them one `whole`.
+    """
+
+    nodes: frozenset[int]
+    whole: bool
+
+
+def find_regrowing(equations: Equations) -> list[Group]:
+    """The groups that may grow again. A node that is in several belongs to the last."""
     graph = equations.graph
     steep = {root.operand for root in equations.roots}  # These may take a state to zero in a finite time.
     if not (products := _with_coefficients(equations)):
-        return {}
+        return []
     sources: dict[int, Sequence[int]] = {node: graph.args[node][1:] for node in graph.nodes(["sample"])}
     sources |= {update.target: [update.value] for update in equations.updates}
     sources |= {channel.node: [channel.source] for channel in equations.channels}
-    groups: list[Collection[int]] = []
+    groups: list[Group] = []
     for nodes in components(products, lambda node: sources.get(node) or equations.drivers(node)):
         states = [node for node in nodes if graph.op[node] == "state"] if len(nodes) > 1 else None
         if not states or products.isdisjoint(nodes):
             continue
-        if any(graph.op[node] in MIXING for node in nodes):
+        if any(graph.op[node] == "gather" for node in nodes):
             raise NotFoldable("the elements of a wide state may or may not drive one another")
         loop = _Loop(equations, set(nodes), sources, products)
-        if steep.isdisjoint(nodes) and loop.has_changing_coefficient(states):
-            groups.append([*states, *loop.sources])
-        if len(states) > 1:
+        if steep.isdisjoint(nodes) and loop.has_changing_coefficient(loop.every):
+            groups.append(loop.every._replace(nodes=loop.every.nodes.union(loop.sources)))
+        if sum(map(graph.width, states)) > 1:
             groups += [part for part in loop.self_scaling_parts(steep) if loop.has_changing_coefficient(part)]
-    return {node: number for number, group in enumerate(groups, 1) for node in group}
+    return groups
 
 
 def _with_coefficients(equations: Equations) -> set[int]:
@@ -89,33 +100,40 @@ class _Loop:
         self.regimes = {node for node in equations.changed_by_rules if self.graph.op[node] == "memory"}
         self.regimes = {node for node in self.regimes if self.graph.owner[node] in owners}
         """The memories by which its own blocks tell whether they are stuck or limited. Those follow the loop."""
+        self.every = self._states_of(nodes)
 
-    def self_scaling_parts(self, steep: set[int]) -> list[frozenset[int]]:
+    def _states_of(self, nodes: Collection[int]) -> Group:
+        """The group of the states among nodes that all drive one another."""
+        states = frozenset(node for node in nodes if node in self.derivatives)
+        is_scalar = self.graph.widths.keys().isdisjoint(states)
+        return Group(states, is_scalar or any(self.graph.op[node] == "sum" for node in nodes))
+
+    def self_scaling_parts(self, steep: set[int]) -> list[Group]:
         """The parts whose rates are zero if they are, and if all that is added from outside the loop is; largest first.
 
         None has a `steep` node in its own feedback.
         """
-        parts: dict[int, set[frozenset[int]]] = {}
+        parts: dict[int, set[Group]] = {}
         for nodes in components(self.nodes, lambda node: self.nodes.intersection(self.drivers(node))):
-            states = frozenset(node for node in nodes if node in self.derivatives)
-            if steep.isdisjoint(nodes):
-                parts |= {state: {states, frozenset([state])} for state in states}
+            if steep.isdisjoint(nodes) and not self.derivatives.keys().isdisjoint(nodes):
+                part = self._states_of(nodes)
+                parts |= {state: {part, self._states_of([state])} for state in part.nodes}
         zeroed_by = self._zeroed_by(parts)
-        every = frozenset(self.nodes.intersection(self.derivatives))
+        smaller = set().union(*parts.values()) - {self.every}
         return [
             part
-            for part in sorted(set().union(*parts.values()) - {every}, key=lambda part: (-len(part), min(part)))
-            if all(part in zeroed_by[self.derivatives[state]] for state in part)
+            for part in sorted(smaller, key=lambda part: (-len(part.nodes), not part.whole, min(part.nodes)))
+            if all(part in zeroed_by[self.derivatives[state]] for state in part.nodes)
         ]
 
-    def _zeroed_by(self, parts: Mapping[int, set[frozenset[int]]]) -> dict[int, set[frozenset[int]]]:
+    def _zeroed_by(self, parts: Mapping[int, set[Group]]) -> dict[int, set[Group]]:
         """For each node, which of the `parts`, listed by their states, make it zero if they are zero."""
         graph = self.graph
 
         def inside(node: int) -> Sequence[int]:
             return [each for each in self.sources.get(node) or graph.smooth_operands(node) if each in self.nodes]
 
-        found: dict[int, set[frozenset[int]]] = {}
+        found: dict[int, set[Group]] = {}
         for node, *others in components(self.nodes, inside):
             op = graph.op[node]
             operands = [found.get(operand, set()) for operand in inside(node)]
@@ -123,6 +141,8 @@ class _Loop:
                 found |= {each: set() for each in (node, *others)}
             elif op == "state":
                 found[node] = parts.get(node, set())
+            elif op == "sum":
+                found[node] = {part for part in operands[0] if part.whole}
             elif op == "mul":
                 found[node] = set().union(*operands)
             elif op == "div":
@@ -132,13 +152,15 @@ class _Loop:
                 found[node] = set.intersection(*operands) if op in _KEEPING_ZERO or op == "delayed" else set()
         return found
 
-    def has_changing_coefficient(self, states: Collection[int]) -> bool:
-        """Whether something else that changes scales or switches the feedback of these states, but to freeze it."""
+    def has_changing_coefficient(self, group: Group) -> bool:
+        """Whether something else that changes scales or switches the feedback of a group, but to freeze it."""
         graph = self.graph
+        states = group.nodes
         read = reachable([_unfrozen(graph, self.derivatives[state]) for state in states], self._operands)
         leaves = {node for node in read if graph.op[node] in _CHANGING and node not in self.sources}
         own = graph.downstream(states, self._operands, read)
-        changing = graph.downstream(leaves.difference(states, self.regimes), self._operands, read)
+        others = [] if group.whole else [node for node in own if graph.op[node] in MIXING]  # The other elements.
+        changing = graph.downstream([*leaves.difference(states, self.regimes), *others], self._operands, read)
         for node in self.products & own:
             first, second, *_ = graph.args[node]
             if graph.op[node] == "select":

@@ -6,6 +6,7 @@ Only `gather` and `sum` mix elements. So the compiler's passes do to a wide node
 
 - `tapes` folds each batch of a block's tape into one entry, for `linking`.
 - `limits` refuses the graphs on which a pass would not find what it finds element by element. Those are not folded.
+- `elements` follows paths element by element, for those checks.
 - `unfolding` gives the scalar equations, with the same slots, for runs and for analysis.
 - `jacobian` differentiates the folded equations.
 """

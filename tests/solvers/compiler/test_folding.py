@@ -39,6 +39,12 @@ def folded_graph(simulation):
     return program_for(simulation, {})[1]._unfolding.folded.graph
 
 
+def regrowth_groups(simulation):
+    """For each state or signal that may grow again, the first of its group."""
+    numbers = program_for(simulation, {})[1].regrowth_groups.tolist()
+    return {at: numbers.index(number) for at, number in enumerate(numbers) if number}
+
+
 def assert_same(found, expected):
     assert found.events == expected.events
     assert list(found.state.variables) == list(expected.state.variables)
@@ -49,6 +55,7 @@ def assert_same(found, expected):
 
 def assert_same_runs(simulation, scalar, settings):
     """Both give the same run, and go on alike from the state that the scalar one saved."""
+    assert regrowth_groups(simulation) == regrowth_groups(scalar)
     expected = scalar.run(2, **settings)
     assert_same(simulation.run(2, **settings), expected)
     assert_same(*(each.run(3, initial=expected.state, **settings) for each in (simulation, scalar)))
@@ -164,6 +171,8 @@ AWKWARD = {
     "direction of each": ((), {"law": b.Formula(["u"], "u / abs(u)"), "command": b.Constant(1)}),
     "direction of all": ((), {"law": b.Formula(["u"], "u / norm(u)"), "command": b.Constant(1)}),
     "coefficient that changes": ((), {"law": b.Formula(["u"], "(1 - t) * (u - 0.1 * mean(u))")}),
+    "mean field": ((), {"law": b.Formula(["u"], "u * (1 + mean(u)**2)")}),
+    "competition": ((), {"law": b.Formula(["u"], "u * (t - sum(u * u))"), "command": b.Constant(0.1)}),
     "zero gain before a limit": ((), {"gain": b.Gain(np.arange(float(WIDTH))), "law": b.Saturation(-0.5, 0.5)}),
     "greatest element": ((), {"law": b.Formula(["u"], "u / (1 + max(u))")}),
     "element of a staircase": (("law[1] -> y",), {"law": b.Quantizer(0.3), "y": b.Integrator()}),
@@ -335,3 +344,44 @@ def test_the_elements_of_a_rule_act_in_turn_if_they_read_each_other(wired, narro
         assert simulation.run(1)["claims"][-1].tolist() == expected
         together = [rule.element for rule in program_for(simulation, {})[1].rules]
         assert together == (list(range(WIDTH)) if all(expected) else [0] * WIDTH)
+
+
+ORDINARY = {
+    "greatest": ((), {"law": b.Formula(["u"], "u - max(abs(u)) / 2 + min(u)")}),
+    "direction": ((), {"law": b.Formula(["u"], "u / norm(u)")}),
+    "ideal derivative": (("x -> y -> z",), {"law": b.Gain(1), "y": b.Derivative(), "z": b.Integrator()}),
+    "reset": (("y -> x.reset",), {"law": b.Gain(1), "y": b.Step(1)}),
+    "enable": (("y -> law.enable",), {"law": b.PID(kp=1, ki=1, upper=1, when_disabled="hold"), "y": b.Step(1)}),
+    "sampled enable": (("y -> law.enable",), {"law": b.PID(kp=1, ki=1, period=0.1), "y": b.Step(1)}),
+    "zeros before a limit": ((), {"gain": b.Gain(np.arange(1000.0) % 3), "law": b.Saturation(0, 1)}),
+}
+
+
+@pytest.mark.parametrize("name", ORDINARY)
+def test_an_ordinary_feature_leaves_a_diagram_folded(wired, name):
+    wires, blocks = ORDINARY[name]
+    assert len(folded_graph(loop_round(wired, *wires, width=1000, **blocks).compile())) < 1000
+
+
+@pytest.mark.parametrize("width", [tape.WIDE, tape.WIDE + 1, 1023])
+def test_the_extremes_of_a_wide_signal_are_those_of_numpy(wired, width):
+    random = np.random.default_rng(width)
+    blocks = {"x": b.Integrator(random.normal(size=width)), "rate": b.Constant(random.normal(size=width))}
+    law = b.Formula(["u"], "[max(u), min(u)]")
+    result = wired("rate -> x -> law", law=law, **blocks).simulate(2, every=0.1)
+    assert np.array_equal(result["law"], np.column_stack([result["x"].max(1), result["x"].min(1)]))
+
+
+def test_an_element_with_no_value_hides_no_other_from_the_maximum(wired):
+    values = np.ones(tape.WIDE)
+    values[2:4] = -1, 9
+    result = wired("u -> law", u=b.Constant(values), law=b.Formula(["u"], "max(sqrt(u))")).simulate(1)
+    assert result["law"][-1] == 3
+
+
+def test_elements_after_a_gain_of_zero_have_no_events_and_no_slope(wired):
+    gains = np.arange(tape.WIDE) % 2.0
+    diagram = loop_round(wired, gain=b.Gain(gains), law=b.Saturation(0, 2), command=b.Constant(1))
+    result = diagram.simulate(1, every=0.5)
+    assert result["x"] == pytest.approx(-np.expm1(-np.outer(result.t, gains)), abs=1e-7)
+    assert not result.events
