@@ -185,8 +185,9 @@ class Unfolding:
             yield from chain.from_iterable(zip(*map(self._modes, paired), strict=True))
 
     def _sources(self, source: ImpulseSource) -> Iterable[ImpulseSource]:
-        nodes = self._rows([(source.input, source.output, source.pulse)])
-        return (ImpulseSource(*each, source.order, source.remedy) for each in nodes)
+        width = self.folded.graph.width(source.pulse)
+        nodes = [self._each(node, width) for node in (source.input, source.output, source.pulse)]
+        return _table(ImpulseSource, *nodes, repeat(source.order), repeat(source.remedy))
 
     def _modes(self, mode: Mode) -> Iterable[Mode]:
         nodes = self._each(mode.node, 1)

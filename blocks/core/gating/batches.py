@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
-from .tape import Batch, Tape
+from ..tape import Batch, Tape
 
 
 class BatchWriter:

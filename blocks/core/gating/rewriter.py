@@ -1,18 +1,4 @@
-"""Enabling and resetting, as a rewriting of any block's traced equations.
-
-A block has a `Gate` for itself and for each subsystem round it that has a wire into `enable` or `reset`. It runs while
-every `enable` is positive. Otherwise its derivatives are zero, its memories and delays stay, and its rules rest.
-
-The compiler finishes what needs the whole diagram, from these operations:
-
-- `enabled`: whether the block runs;
-- `at_tick`: the same, as a tick sees it;
-- `held`: an output that keeps its value while the block is disabled;
-- `paused_with`: a delay's output, with the memory that stops the delay;
-- rules of the kinds "start", "trigger" and "reset", which have their own order within an instant.
-
-A *time stamp* is a memory that holds the time of an event, and is read only as the time since then.
-"""
+"""Copying a block's tape, with the changes that its gates make."""
 
 from __future__ import annotations
 
@@ -20,10 +6,11 @@ import copy
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from ..delays import RUNNING_TIME
+from ..model import AVERAGING, AVERAGING_IF_PULSED, AVERAGING_ON_OFF, Model
+from ..tape import ONE, ZERO, Tape
 from .batches import BatchWriter
-from .delays import RUNNING_TIME
-from .model import AVERAGING, AVERAGING_IF_PULSED, AVERAGING_ON_OFF, Model
-from .tape import ONE, ZERO, Tape
+from .stamps import time_stamps
 
 UNLISTED = ()
 """The texts of a comparison whose switching is no event of its own."""
@@ -95,7 +82,7 @@ class _Rewriter:
             self.ticking = self.add("at_tick", (self.on,))
         self.may_be_undefined = any(op in _NOT_ALWAYS_FINITE for op, _, _ in source.entries)
         self.is_gated = self.on != ONE or bool(self.resets)
-        self.stamps = _time_stamps(source) if self.is_gated else set()
+        self.stamps = time_stamps(source) if self.is_gated else set()
         self.restarting = ZERO
         """1 from the start or a reset until the block has run, when it takes itself to be `starting`."""
         self.reset_count = ZERO
@@ -308,23 +295,3 @@ class _Rewriter:
 
     def _not(self, condition: int) -> int:
         return self.add("eq", (condition, ZERO))
-
-
-def _time_stamps(tape: Tape) -> set[int]:
-    """The memories that rules set to the time, and that are read only as the time since then.
-
-    That elapsed time is the true state, which must stand still in a disabled block and restart at a reset.
-    """
-    ops = [op for op, _, _ in tape.entries]
-    stamps: set[int] = set()
-    if "rule" not in ops or "time" not in ops:
-        return stamps
-    read_otherwise: set[int] = set()
-    for op, args, _ in tape.entries:
-        if op == "rule":
-            changes = zip(args[1::2], args[2::2], strict=True)
-            stamps.update(target for target, value in changes if ops[target] == "memory" and ops[value] == "time")
-            read_otherwise.update(args[::2])
-        elif not (op == "sub" and ops[args[0]] == "time"):
-            read_otherwise.update(args)
-    return stamps - read_otherwise.union(*tape.outputs.values())
