@@ -25,6 +25,8 @@ def enter(run: Run, surface: Surface) -> None:
     surface.order = 0
     surface.pinned = 0
     surface.force = 0.0
+    surface.gap = 0.0  # A jump is measured from these, and not from where an earlier stay ended.
+    surface.speed = 0.0
     surface.weight = 0.0 if is_contact(surface) else 0.5
     for at in range(surface.first_member, surface.end_member):
         member = run.sliding.members[at]
