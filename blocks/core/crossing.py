@@ -8,8 +8,9 @@ from typing import Any, Literal, NamedTuple
 from .errors import NOT_FINITE_MEND, DiagramError, suggest
 from .functions import maximum, sign, where
 from .model import Model
-from .resting import RESTING_SHARE, Contact, contacts_within
-from .signal import Signal
+from .resting import RESTING_SHARE, Contact, watch_condition
+from .signal import Signal, apply
+from .tape import ZERO
 from .wrapping import MomentaryChange, Wrap, is_compound
 
 _TINY = 1e-300
@@ -21,6 +22,9 @@ Direction = Literal["rising", "falling", "either"]
 
 _ARMED_SIDE = {"rising": -1, "falling": 1, "either": 0}
 """The side of zero from which a crossing in each direction fires, or 0 for both."""
+
+_OPPOSITE = {"gt": "ge", "ge": "gt", "eq": "ne", "ne": "eq", "and": "or", "or": "and"}
+"""What each operation of a condition becomes under `not`, if a comparison's sides are swapped as well."""
 
 _FAINT = 1e-5
 """The share of the hardest bounce's speed below which rounding may keep bounces going, or hide one."""
@@ -70,6 +74,20 @@ def on_crossings(model: Model, crossings: Sequence[Crossing]) -> None:
             stage(detector)
 
 
+def _without_negations(written: Signal, is_negated: bool = False) -> Signal:
+    """A condition with each `not` taken into its comparisons: `not (h > 0 or x >= 3)` is `0 >= h and 3 > x`."""
+    op, operands, _ = written.tape.entries[written.ids[0]]
+    if op not in _OPPOSITE:
+        return ~written if is_negated else written
+    left, right = (Signal(written.tape, (at,)) for at in operands)
+    if op in ("and", "or"):
+        parts = [_without_negations(part, is_negated) for part in (left, right)]
+        return apply(_OPPOSITE[op] if is_negated else op, *parts)
+    if op == "eq" and operands[1] == ZERO and is_compound(written):
+        return _without_negations(left, not is_negated)
+    return apply(_OPPOSITE[op], right, left) if is_negated else written
+
+
 def _is_equality(written: Signal) -> bool:
     """Whether an event is written as a bare `a == b`, of values and not of conditions."""
     return written.tape.entries[written.ids[0]][0] == "eq" and not is_compound(written)
@@ -77,8 +95,6 @@ def _is_equality(written: Signal) -> bool:
 
 def _as_guard(written: Signal) -> tuple[Signal, Direction]:
     """The signal whose zero crossing is an event, and the direction that the event has unless told otherwise."""
-    if written.size != 1:
-        raise DiagramError(f"an event must watch one value, but this has width {written.size}. Pick one, as in x[0].")
     op, operands, _ = written.tape.entries[written.ids[0]]
     if op not in ("gt", "ge", "eq", "ne", "and", "or"):
         return written, "either"
@@ -106,7 +122,13 @@ class _CrossingDetector:
         self.model = model
         self.crossing = crossing
         written = model.signal(crossing.guard)
-        self.guard, usual = _as_guard(written)
+        if written.size != 1:
+            raise DiagramError(
+                f"an event must watch one value, but this has width {written.size}. Pick one, as in x[0]."
+            )
+        written = _without_negations(written)
+        watched, self.inner_contacts, _ = watch_condition(model, written, crossing.changes)
+        self.guard, usual = _as_guard(watched)
         self.momentary = MomentaryChange(model, written) if is_compound(written) else None
         self.is_equality = _is_equality(written)
         self.is_strict = written.tape.entries[written.ids[0]][0] == "gt"
@@ -125,7 +147,6 @@ class _CrossingDetector:
         self.hardest = model.memory(name="hardest")
         self.faint_count = model.memory(name="faint_count")
         self.contact = Contact(model)
-        self.inner_contacts = contacts_within(model, written, crossing.changes)
 
     def detect(self) -> None:
         """Declare the rules that notice a crossing, and mark it as due if it is in the armed direction."""
@@ -234,6 +255,8 @@ class _CrossingDetector:
             has_stopped = (abs(self.slope) <= hardest * RESTING_SHARE) | (faint & (self.faint_count >= _MOST_FAINT))
             decided[self.contact.resting] = bounced & has_stopped
         self.model.whenever(self.undecided, decided)
+        for contact in self.inner_contacts:
+            contact.end_flight()
         self.model.fail(guard != guard, f"what the event '{self.crossing.event}' watches is NaN. {NOT_FINITE_MEND}")
 
     def _move_to_side(self, side: Signal) -> dict[Signal, Any]:

@@ -73,7 +73,7 @@ class MomentaryChange:
         self._model = model
         self._wraps: list[Wrap] = []
         self.echoes: list[Signal] = []
-        self.happens = self._with_touches(condition) != condition
+        self.happens = model.now(self._with_touches(condition) != condition)
 
     def counting(self) -> dict[Signal, Any]:
         """The changes to make with each event, so that the same wraps give no other."""
