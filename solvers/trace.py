@@ -17,7 +17,7 @@ ROWS_PER_STEP = 16
 """Rows of the second run for each solver step: lines between them then err 256 times less."""
 LEAST_ROWS = 5_000
 """The least rows of the second run by default, as a smooth signal may take very few steps."""
-_MOST_ROWS = 200_000
+MOST_ROWS = 200_000
 """The second run divides its steps less finely where they would give more rows, to bound its time and memory."""
 _FEWEST_TO_TRUST = 500
 """With fewer rows than this, differences are too coarse an estimate of curvature."""
@@ -135,10 +135,10 @@ def read_trace(
     return Trace(fine.t, values(fine, signal, minus, norm)).between(*window)
 
 
-def filled_run(runner: Runner, steps: Result, least_rows: int = LEAST_ROWS) -> Result:
+def filled_run(runner: Runner, steps: Result, least_rows: int = LEAST_ROWS, most_rows: int = MOST_ROWS) -> Result:
     """Repeat the run that gave `steps`, with rows within each step. They are as dense as the signals are fast."""
     count = len(steps.t)
     recorder = runner.run.recorder
-    recorder.parts = max(min(max(ROWS_PER_STEP, least_rows // count), _MOST_ROWS // count), 1)
+    recorder.parts = max(min(max(ROWS_PER_STEP, least_rows // count), most_rows // count), 1)
     recorder.longest_part = (steps.t[-1] - steps.t[0]) / least_rows or 1.0
     return runner.finish(progress=False)

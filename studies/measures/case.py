@@ -154,12 +154,12 @@ class Case:
         other._cache = {}
         return other
 
-    def filled_run(self) -> Result:
+    def filled_run(self, most_rows: int) -> Result:
         """The case's run again, with rows within each step, or for a large model with shorter exact steps."""
         from ...solvers.measured_run import is_divided
 
         steps = self.run(every=None) if is_divided(self.run()) else self.run()
-        return self.cached("filled", lambda: filled_run(self._runner(), steps))
+        return self.cached(("filled", most_rows), lambda: filled_run(self._runner(), steps, most_rows=most_rows))
 
     def _runner(self, **changes: Any) -> Runner:
         from ...solvers.simulation import start

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.special import i0e
 
 import loopwright as lw
 from loopwright.blocks import ODE, Delay, Formula, Pulse, Saturation, Sine, StateSpace, Sum
@@ -111,3 +112,12 @@ def test_a_jump_leaves_a_trace_resolved_only_if_its_time_is_given_twice(is_twice
     t = np.concatenate([np.linspace(0, 1, 1000), np.linspace(1, 2, 1000)[not is_twice :]])
     y = np.sin(t) + (np.arange(len(t)) >= 1000)
     assert Trace(t, y[:, None]).is_resolved == is_resolved
+
+
+def test_a_run_of_very_many_steps_is_still_read_within_them():
+    diagram = lw.Diagram(simulation={"stop": 1000 * math.pi, "method": "dopri5", "rtol": 1e-7})
+    diagram.add(zero=Formula(y="0"), mode=ringing(0, 9), y=Formula(["u"], "exp(-(u / 0.05)**2)"))
+    diagram.wire("zero -> mode -> y")
+    assert diagram.simulate(record=[]).statistics.steps > 100_000
+    assert diagram.measure("mean", signal="y") == pytest.approx(i0e(0.5 / 0.05**2), rel=2e-3)
+    assert diagram.measure("max", signal="mode", from_=1, to=2) == pytest.approx(1, abs=1e-4)
