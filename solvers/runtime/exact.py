@@ -52,7 +52,9 @@ Its first ladders come on top of that.
 _LONG_ALLOWANCE = 1e5
 """The same if the user chose the method, or if its steps are short only to give rows."""
 _FIRST_OTHERS_STEPS = 32.0
-"""The steps that the others then take."""
+"""The steps that the others then take..."""
+_FIRST_STIFF_STEPS = 128.0
+"""...and the same if a nonlinearity may be what is stiff, since the stiff method must have time to take over."""
 _ROUNDING = 2.0**-53
 _ERROR_SHARE = 0.02
 """The share of `rtol` that the rounding of a regime's coefficients is estimated to come to, at most..."""
@@ -144,7 +146,7 @@ def load(workspace: Workspace, settings: Settings) -> None:
     turn.instants = -1
     turn.allowance = _LONG_ALLOWANCE if by_name or run.recorder.parts else _ALLOWANCE
     turn.allowance += exact_choice.most_outlay(run.n) / turn.ordinary_work
-    turn.others_steps = _FIRST_OTHERS_STEPS
+    turn.others_steps = _FIRST_STIFF_STEPS if linearity.split else _FIRST_OTHERS_STEPS
 
 
 def _put_off(run: structs.Run) -> None:

@@ -4,7 +4,7 @@ They are counted and not timed, so that a run chooses the same steps on any mach
 """
 
 from ..native import native
-from ..structs import Run
+from ..structs import NODES, Run
 from ..structs.exact import PRODUCT_WORK
 
 ROW = 100.0
@@ -12,6 +12,8 @@ ROW = 100.0
 _EVALUATIONS_PER_STEP = 6
 _EXACT_STEP = 25.0
 """The fixed part of an exact step."""
+_PER_NONLINEAR_SIGNAL = 100.0
+"""A nonlinearity or an argument, evaluated at all the points of a step."""
 _PER_SETTING_UP = 0.5
 """One element that is copied or scaled on its own."""
 _REGIME = 3000.0
@@ -38,6 +40,14 @@ def ordinary_steps(run: Run) -> float:
 def of_step(run: Run, height: int) -> float:
     """The work of an exact step whose matrix has `height` rows."""
     return float(_EXACT_STEP + run.exact.turn.element_work * height * run.exact.layout.evolving)
+
+
+@native
+def of_collocation(run: Run, iterations: int) -> float:
+    """The work of finding a step's nonlinearities in so many `iterations`, and of judging their error."""
+    nonlinear = run.exact.nonlinear
+    iteration = _PER_NONLINEAR_SIGNAL * (nonlinear.count + nonlinear.argument_count)
+    return float(iterations * iteration + _PER_SETTING_UP * run.n * NODES * nonlinear.count)
 
 
 @native

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import linalg, signal
+from scipy import linalg, signal, special
 from scipy.integrate import solve_ivp
 
 import loopwright as lw
@@ -134,6 +134,24 @@ def test_a_narrow_bump_in_time_is_not_stepped_over():
     assert result.statistics.exact_steps > 50
 
 
+@pytest.mark.parametrize("frequency", [7, 20, 411])
+@pytest.mark.parametrize(
+    ("law", "mean"),
+    [
+        ("exp(2000 * (y - 1))", special.i0e(2000)),  # A diode that conducts on each crest
+        ("exp(-(200 * y)**2)", special.i0e(200**2 / 2)),  # A detent at each pass through zero
+    ],
+)
+def test_a_narrow_bump_in_a_function_of_a_state_is_not_stepped_over(wired, law, mean, frequency):
+    swing = StateSpace([[0, frequency], [-frequency, 0]], [[0], [0]], [[1, 0]], initial=[np.sin(1), np.cos(1)])
+    blocks = {"swing": swing, "law": Formula(["y"], law), "charge": Integrator(), "plant": StateSpace(*rod(64))}
+    diagram = wired("plant -> swing -> law -> charge", **blocks).add(heat=Step(0)).wire("heat -> plant")
+    stop = 40 * np.pi / frequency
+    result = diagram.simulate(stop, every=stop, step=stop, method="exact", **DEFAULTS)
+    assert result["charge"][-1] == pytest.approx(mean * stop, rel=1e-6)
+    assert result.statistics.exact_steps > 200
+
+
 @pytest.mark.parametrize("n", [64, 160])
 def test_delays_samples_and_limits_beside_a_nonlinearity_agree_with_the_stiff_method(n):
     diagram = lw.Diagram().add(command=Step(0.3), late=Delay(0.25), gain=Hold(0.5), plant=StateSpace(*rod(n)))
@@ -180,6 +198,15 @@ def test_a_loop_too_fast_for_the_iteration_is_left_to_the_stiff_method():
     assert_allclose(result["plant"], np.sin(result.t), rtol=0, atol=2e-6)  # The heat needed is below 1.
     assert result.statistics.stiff_steps > 100
     assert result.statistics.steps < 30_000
+
+
+@pytest.mark.parametrize("gain", [1e3, 1e4])
+def test_so_is_one_that_the_iteration_can_follow_only_in_tiny_steps(gain):
+    neighbours = np.eye(60, k=1) + np.eye(60, k=-1)
+    plant = 60**2 * (neighbours - np.diag(neighbours.sum(axis=0))), 60 * np.eye(60, 1), np.eye(1, 60)
+    result = loop(plant, f"2 * tanh({gain} * (r - y))").simulate(20, every=0.1, **DEFAULTS)
+    assert_follows(result, reference(plant, lambda t, y: 2 * np.tanh(gain * (np.sin(t) - y)), result.t)[0], 2e-6)
+    assert result.statistics.steps < 10_000
 
 
 @pytest.mark.parametrize("every", [0.01, 0.1])
