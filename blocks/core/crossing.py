@@ -222,9 +222,11 @@ class _CrossingDetector:
 
     def fire(self) -> None:
         """Declare the rule that makes the changes of a crossing that is due."""
+        changes = {self.due: 0, **self.crossing.changes}
         for contact in self.inner_contacts:  # At rest, only rounding makes its comparison change.
             self.model.whenever(self.due & (contact.resting > 0), {self.due: 0})
-        self.model.whenever(self.due, {self.due: 0, **self.crossing.changes}, self.crossing.event)
+            changes |= contact.on_firing
+        self.model.whenever(self.due, changes, self.crossing.event)
 
     def decide(self) -> None:
         """Find the side anew, once the changes are made.

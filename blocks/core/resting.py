@@ -74,7 +74,9 @@ class InnerContact(Contact):
         compared = apply(op, where(at_rest, 0 if op == "eq" else 1, left), where(at_rest, 0, right))
         self.holds = where(in_flight, self._is_back, compared)
 
-        arrival_slope = model.before(slope)
+        # Taken as the event fires, so that a guard that levels off by itself, as at a limit, is not stopped by it.
+        arrival_slope = model.memory(name="arrival_slope")
+        self.on_firing = {arrival_slope: slope}
         speed = abs(arrival_slope)
         hardest = maximum(self._hardest, speed)
         reach = speed * abs(model.time) * _LOCATION_ERROR + noise + depth

@@ -77,3 +77,10 @@ def test_a_ball_at_rest_follows_a_floor_that_drops(relation):
     result = simulation.run(8, every=0.01)
     assert_allclose(result["ball.h"][:200] - 1, result["ball.h"][300:500], atol=1e-6)
     assert result["ball.h"][-1] == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("when", ["min(x, 0.5) >= 0.5 and t > 0.1", "min(x, 0.5) == 0.5 or t > 50"])
+def test_a_signal_that_levels_off_at_a_limit_has_not_come_to_rest(when):
+    counter = ODE([], {"x": 0, "n": 0}, {"x": "cos(t)", "n": 0}, [{"when": when, "set": {"n": "n + 1"}}])
+    result = lw.Diagram().add(counter=counter).simulate(20, rtol=1e-9)
+    assert [event.time for event in result.events] == pytest.approx(np.array([1, 13, 25, 37]) * np.pi / 6)
