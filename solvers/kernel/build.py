@@ -62,6 +62,8 @@ define void @{name}({arguments}) {{
 
 _INLINING = {"combine": "alwaysinline", "evaluate": "alwaysinline", "rates": "alwaysinline", "read_delays": "noinline"}
 """Inlining of the functions that every stage of a step calls. Numba mangles a name as its length, then the name."""
+# These are long, and an exact step from tick to tick seldom needs them. Inlined, they would crowd its registers.
+_INLINING |= dict.fromkeys(["_build", "_add_regime", "collocate", "_resolve_mixed", "_commit_step"], "noinline")
 
 
 def build(entries: Entries) -> bytes:

@@ -1,15 +1,17 @@
 """Drawing noise: standard normal numbers, each of which follows from the seed, its stream and the number of its tick.
 
-They are made a batch at a time, which takes less than two thirds as long as making each when it is due.
+They are made a batch at a time, which is quicker than making each when it is due.
 """
 
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from .native import native, shifted
 from .structs import DRAW_BATCH, Doubles, Run, Timing
 
+_QUADRANTS = 4
 _UNIFORM_SPACING = 2.0**-53
 """Scales a random integer of 53 bits, as many as a double holds exactly, into [0, 1)."""
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
@@ -31,6 +33,24 @@ def _random_integer(stream: np.uint64, k: int) -> float:
 
 
 @native
+def _multiply_by_cosines(batch: Doubles, phases: Doubles) -> None:
+    """Multiply each element of a batch by the cosine of its phase.
+
+    The C library branches on the nearest multiple of π/2. So like phases are taken together, which lets the processor
+    predict those branches.
+    """
+    for quadrant in range(_QUADRANTS):
+        waiting = np.uint64(0)  # A bit for each element.
+        for at in range(DRAW_BATCH):
+            nearest = int(phases[at] * (_QUADRANTS / math.tau) + 0.5) % _QUADRANTS
+            waiting |= np.uint64(nearest == quadrant) << np.uint64(at)
+        while waiting:
+            lowest = np.int64(trailing_zeros(waiting))
+            batch[lowest] *= math.cos(phases[lowest])
+            waiting ^= np.uint64(1) << np.uint64(lowest)
+
+
+@native
 def _fill(timing: Timing, batch: Doubles, key: int, first: int) -> None:
     """Fill a batch with the draws of the stream that `key` names, from number `first` on.
 
@@ -45,9 +65,8 @@ def _fill(timing: Timing, batch: Doubles, key: int, first: int) -> None:
     for at in range(DRAW_BATCH):
         batch[at] = math.log(batch[at])
     for at in range(DRAW_BATCH):
-        phases[at] = math.cos(phases[at])
-    for at in range(DRAW_BATCH):
-        batch[at] = math.sqrt(-2 * batch[at]) * phases[at]
+        batch[at] = math.sqrt(-2 * batch[at])
+    _multiply_by_cosines(batch, phases)
 
 
 @native

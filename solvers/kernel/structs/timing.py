@@ -8,8 +8,8 @@ from .fields import Doubles, Integers, Pointer, record
 
 TIME_TOLERANCE = 2.0**-47
 """Relative to the time, 32 machine epsilons: room for the rounding of two different sums that aim at the same time."""
-DRAW_BATCH = 32
-"""The draws of a stream of noise that are made at once."""
+DRAW_BATCH = 64
+"""The draws of a stream of noise that are made at once. It is at most 64, the bits of an integer."""
 
 
 class Observer(enum.IntEnum):
