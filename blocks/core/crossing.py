@@ -199,8 +199,17 @@ class _CrossingDetector:
             departure = where(side, 0, guard)
             departed = ((departure > 0) | (departure < 0)) & ~self.undecided
             model.whenever(departed, fired | self._move_to_side(sign(guard)))
-        # Once the guard is clearly on its side, the threshold goes back to zero.
-        model.whenever(self.threshold & ~self.undecided & model.now(side * guard > 0), {self.threshold: 0})
+        # Once the guard is clearly on its side, or has come from there, the threshold goes back to zero.
+        is_clear = model.now((side * guard > 0) | self._has_returned())
+        model.whenever(self.threshold & ~self.undecided & is_clear, {self.threshold: 0})
+
+    def _has_returned(self) -> Signal:
+        """Whether the guard has just come from its side to stay on zero, as a clipped one does, and no further."""
+        before = self.model.before
+        side = self.side
+        was_on_side = (side * before(self.guard) > 0) | (side * before(self.slope) < 0)
+        is_undisturbed = (before(side) == side) & ~self.hardest & ~self.contact.resting & ~self.model.starting
+        return was_on_side & is_undisturbed & (self.guard == 0) & (self.slope == 0)
 
     def _detect_equality(self, crossed: Signal) -> None:
         """Declare the rules by which `a == b` differs from `a - b`: a jump over zero, or away from it, is no crossing.

@@ -129,3 +129,13 @@ def test_an_event_sees_a_mass_come_to_rest_once(wired, when):
     mass = ODE(states={"v": 1}, derivatives={"v": "0.3 * sin(t) - sign(v)"})
     (stopped,) = times(wired("mass -> mode", mass=mass, mode=counter(when), tick=Step(7)).simulate(20))
     assert 1.3 - 0.3 * np.cos(stopped) - stopped == pytest.approx(0, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("when", "expected"),
+    [("max(x, 0) == 0", [np.pi, 3 * np.pi]), ("max(x, 0) <= 0", [np.pi, 3 * np.pi]), ("x * (t < 2) == 0", [2])],
+)
+def test_a_guard_that_starts_on_zero_fires_when_it_comes_back_to_stay(wired, when, expected):
+    swing = ODE([], states={"x": 0, "v": 1}, derivatives={"x": "v", "v": "-x"}, events=[{"when": when, "name": "hit"}])
+    events = wired(o=swing).simulate(10).events
+    assert [event.time for event in events if event.description == "hit"] == pytest.approx(expected, abs=1e-6)
