@@ -7,11 +7,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .core import tape as tapes
 from .core.errors import DiagramError
 from .core.model import Model, SampleClock
-from .core.passages import traced_once
-from .core.signal import Signal, apply, tape_of
+from .core.signal import Signal, tape_of
+from .core.templates import traced_once
 from .matching import matched_roots, zeros_and_gain
 
 Method = Literal["zoh", "tustin", "forward_euler", "backward_euler", "foh", "matched"]
@@ -196,13 +195,17 @@ def declare(model: Model, system: Matrices, u: Signal, clock: SampleClock | None
 
 
 def declare_each(model: Model, system: Matrices, u: Signal, clock: SampleClock | None, name: str) -> Signal:
-    """The outputs of one copy of a system with a scalar input for each element of `u`.
-
-    The copies for a wide signal are written together, with one wide variable for each state of the system. Users
-    still see the states copy by copy.
-    """
-    if u.size < tapes.WIDE:
+    """The outputs of one copy of a system with a scalar input for each element of `u`."""
+    if u.size < model._tape.least_batch:
         return model.signal([declare(model, system, each, clock, f"{name}{at}") for at, each in enumerate(u)])
+    return _declare_wide(model, system, u, clock, name)
+
+
+def _declare_wide(model: Model, system: Matrices, u: Signal, clock: SampleClock | None, name: str) -> Signal:
+    """As `declare_each`, with one wide variable for each state of the system, so that the copies are batches.
+
+    The elements have the names, and are listed in the order, that separate copies would give them.
+    """
     A, B, C, D, initial = system
     suffixes = [""] if len(initial) == 1 else [f"[{row}]" for row in range(len(initial))]
     states = [
@@ -211,6 +214,7 @@ def declare_each(model: Model, system: Matrices, u: Signal, clock: SampleClock |
     ]
 
     def row_of(of_states: Any, of_input: Any) -> Signal:
+        """One row of [A B] or of [C D], times the states and the input."""
         total: Signal = sum(x * each for x, each in zip(states, of_states, strict=True)) + u * of_input[0]
         return total
 
@@ -223,6 +227,5 @@ def declare_each(model: Model, system: Matrices, u: Signal, clock: SampleClock |
     if clock:
         states.append(model._variable("memory", C @ initial, y, ["held"] * u.size))
         y = model._sampled(y, clock, states[-1])
-    if len(states) > 1:
-        apply("together", *states)
+    model._list_by_element(states)
     return y

@@ -9,7 +9,10 @@ from .core.model import Model
 from .core.signal import Signal
 
 _BAND = 30.0
-"""The factor by which the mean may rise or fall unheeded. It stays above a thousandth of what has caused its drift."""
+"""The factor by which the mean may rise or fall from its `level` without an event.
+
+So between corrections it falls by at most 30² from its peak, and its relative error grows by at most that much.
+"""
 _CORRECTING_SHARE = 0.1
 """The share of a window over which a drift is taken out. A jump would be an impulse to an ideal derivative."""
 
@@ -20,6 +23,9 @@ def running_mean(model: Model, u: Signal, window: float, initial: Any) -> Signal
     Its rate is (u(t) - u(t - window))/window, so it would keep every error of integration for ever, and those of a
     transient would swamp a small signal after it. So each time that it falls out of a band about its `level`, the
     next window is integrated afresh, and the difference is taken out. A mean that keeps its size causes no events.
+
+    `measuring` is 1 during that window, which `began` and `ended` at those times. `fresh` is its integral so far, and
+    `drift` the difference while it is being taken out.
     """
     mean = model.state(initial, like=u, name="mean")
     fresh = model.state(like=mean, name="fresh")
@@ -38,6 +44,7 @@ def running_mean(model: Model, u: Signal, window: float, initial: Any) -> Signal
     at_start = {level: mean, measuring: mean == 0, fresh: 0, drift: 0, began: model.time}
     model.whenever(model.starting & model.now(is_stale), at_start)
 
+    # This is |mean|, but negative if the sign has changed, and within the band while measuring.
     size = where(measuring, abs(level), where(level < 0, -mean, mean))
     has_risen = size > abs(level) * _BAND
     has_fallen = size < abs(level) / _BAND

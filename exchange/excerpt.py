@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blocks.core.block import trace
 from ..blocks.core.errors import DiagramError, suggest
 from ..blocks.core.model import Model
 from ..blocks.core.tape import ZERO, Tape
+from ..blocks.core.tracing import trace
 from ..blocks.values.formulas import name_key
 from ..graph.boundary import InputPort
 from ..graph.element_names import element_names

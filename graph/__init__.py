@@ -7,6 +7,9 @@ A diagram goes through three forms:
 2. `instance.Instance` has its parameters evaluated (`scope`) and its `wires` matched to ports (`connecting`).
 3. `flat.FlatDiagram` has every block of every subsystem traced, with the `widths` of its signals.
 
+`FlatDiagram.retuned` makes all three again for changed parameters. Each takes over from the *earlier* one whatever the
+changes do not reach, which is known from what each formula has read (`tracking`).
+
 A `DiagramError([])`, which has no message, abandons work whose cause has been reported already.
 
 Nothing here is public: use `loopwright.Diagram`.

@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks.core.block import Block, declared, resolved, trace
+from ..blocks.core.block import Block, declared, resolved
 from ..blocks.core.errors import DiagramError, Mistake, Place
 from ..blocks.core.gating import Gate, gated
 from ..blocks.core.model import Model
 from ..blocks.core.parameters import REQUIRED, Parameter, choice
 from ..blocks.core.signal import NO_VALUE, Signal
 from ..blocks.core.tape import Tape
+from ..blocks.core.tracing import trace
 from ..blocks.core.varying import NUMERIC_KINDS, as_kind, shaped, with_signals
 from ..blocks.values.evaluation import Context, evaluate
 from .scope import Scope

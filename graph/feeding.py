@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.core.block import Block, trace
+from ..blocks.core.block import Block
 from ..blocks.core.errors import DiagramError, Mistakes, suggest
 from ..blocks.core.model import Model
+from ..blocks.core.tracing import trace
 from ..blocks.core.warning import warn
 from ..blocks.tables import TimeSeries
 from ..blocks.values.dates import DATES, DATES_OR_DURATIONS, as_dated_array, in_seconds

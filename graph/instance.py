@@ -27,7 +27,7 @@ from .controls import (
 from .diagram import DiagramGraph, Input, Subsystem
 from .element_names import numbered
 from .member import Member, Source
-from .nesting import check_nesting, enclosing_scope, with_borrowed
+from .nesting import check_nesting, enclosing_scope, with_outer_parameters
 from .scope import Given, Scope, declaration
 from .summing import with_sums
 from .tracking import BlockScope
@@ -41,8 +41,8 @@ class Instance:
     """One use of a diagram, as the outermost or as a subsystem: its `members`, evaluated and wired.
 
     What is wrong is noted in `mistakes`. Given an `earlier` instance and the names that have been set since, `changes`,
-    it takes over the wiring and whatever those do not reach. It then raises `DiagramError` if a block has a mistake or
-    other ports, and leaves the explanation to a new instance.
+    it takes over the wiring and whatever those do not reach. If a block then has a mistake, or its ports have changed,
+    it raises `DiagramError`, perhaps with no message. The caller must start afresh, with no earlier instance.
 
     A subsystem also has the instance `outer` that holds it, its `path`, the values `given` to its parameters, and the
     place where it is `used_at`. Its `controls` are the inputs that wires into its gate and its parameters drive.
@@ -66,31 +66,26 @@ class Instance:
         if outer is None and earlier is None:
             check_nesting(diagram)
         wired = {name: port for name, port in controls.items() if name in diagram.parameters} if controls else {}
-        own, by_member = _sorted_out(changes, diagram)
+        own, by_member = _split_changes(changes, diagram)
         before = earlier.scope if earlier else None
         enclosing = enclosing_scope(diagram, outer._nesting()) if outer else None
         self.scope: Scope = Scope(diagram, given or {}, enclosing, mistakes, self.prefix, wired, before, own)
         self._gates: tuple[Gate, ...] = outer._gates if outer else ()
         if controls and any(gate := gate_among(controls, wired)):
             self._gates += (gate,)
-        self._wires_to_names: dict[str, list[Wire]] = earlier._wires_to_names if earlier else _by_target(diagram.wires)
-        self.members: dict[str, Member] = dict(earlier.members) if earlier else {}
+        self.members: dict[str, Member] = {}
         self.renewed: list[Member] = []
         """The members, within subsystems too, that are not those of the earlier instance."""
-        if earlier:
-            self._renew_members(earlier, by_member, mistakes)
-        else:
-            # What goes wrong inside a bundled part can only be mended where the part is used.
-            used_at = used_at if used_at and bundled.is_part(diagram.path) else None
-            self._add_members(diagram, used_at, mistakes)
-        self.summed: DiagramGraph = earlier.summed if earlier else with_sums(diagram, self.members, mistakes)
+        self.summed: DiagramGraph
         """The diagram as it is wired: with the sums through which its inputs that have a sign enter."""
-        self.connections: list[tuple[Source, str, str]] = earlier.connections if earlier else []
+        self.connections: list[tuple[Source, str, str]]
         """Each wire as its source, and the name and the port of the member that it goes to."""
-        self.outputs: dict[str, Source | None] = earlier.outputs if earlier else dict.fromkeys(diagram.outputs)
-        if earlier is None:
-            self._add_members(self.summed, used_at, mistakes)
-            self._wire(mistakes)
+        self.outputs: dict[str, Source | None]
+        self._wires_to_names: dict[str, list[Wire]]
+        if earlier:
+            self._take_over(earlier, by_member, mistakes)
+        else:
+            self._build(used_at, mistakes)
 
     def levels(self) -> list[Instance]:
         """This instance and those of all the subsystems within it."""
@@ -143,6 +138,28 @@ class Instance:
     def _nesting(self) -> list[tuple[DiagramGraph, Scope]]:
         """The diagram and the scope of this instance and of each that holds it, from here outwards."""
         return [(self.diagram, self.scope), *(self.outer._nesting() if self.outer else ())]
+
+    def _build(self, used_at: Place | None, mistakes: Mistakes) -> None:
+        """Evaluate every member, and wire them."""
+        diagram = self.diagram
+        self._wires_to_names = _by_target(diagram.wires)
+        # What goes wrong inside a bundled part can only be mended where the part is used.
+        used_at = used_at if used_at and bundled.is_part(diagram.path) else None
+        self._add_members(diagram, used_at, mistakes)
+        self.summed = with_sums(diagram, self.members, mistakes)
+        self._add_members(self.summed, used_at, mistakes)
+        self.connections = []
+        self.outputs = dict.fromkeys(diagram.outputs)
+        self._wire(mistakes)
+
+    def _take_over(self, earlier: Instance, changes: Mapping[str, Sequence[str]], mistakes: Mistakes) -> None:
+        """Share the wiring of an earlier instance, and those of its members that no change reaches."""
+        self._wires_to_names = earlier._wires_to_names
+        self.summed = earlier.summed
+        self.connections = earlier.connections
+        self.outputs = earlier.outputs
+        self.members |= earlier.members
+        self._renew_members(earlier, changes, mistakes)
 
     def _add_members(self, diagram: DiagramGraph, used_at: Place | None, mistakes: Mistakes) -> None:
         """Give a member to each node of the diagram that has none yet."""
@@ -199,9 +216,9 @@ class Instance:
         inner = member.written.diagram
         values = member.written.values
         wirable = [key for key, each in inner.parameters.items() if "choices" not in declaration(each)] if wires else []
-        if inner._adapted and enclosing_scope(inner, self._nesting()) is not self.scope:
-            inner, borrowed = with_borrowed(inner, self.scope)
-            values = values | borrowed
+        if inner._overrides and enclosing_scope(inner, self._nesting()) is not self.scope:
+            inner, further_values = with_outer_parameters(inner, self.scope)
+            values = values | further_values
         inside = earlier.inside if earlier else None
         if inside and inside.diagram.parameters.keys() != inner.parameters.keys():
             raise DiagramError([])
@@ -275,8 +292,8 @@ def _warn_of_outside_paths(files: Mapping[str, Path], member: Member, scope: Sco
                 warn(f"{member.title} reads '{real}', which is outside the diagram's folder.", member.places.get(name))
 
 
-def _sorted_out(changes: Iterable[str], diagram: DiagramGraph) -> tuple[list[str], dict[str, list[str]]]:
-    """Names that have been set: those of the diagram's own parameters, and by member the rest of the others."""
+def _split_changes(changes: Iterable[str], diagram: DiagramGraph) -> tuple[list[str], dict[str, list[str]]]:
+    """The changed names that are the diagram's own parameters; and the others by member, `pid.kp` as {pid: [kp]}."""
     own = []
     by_member: dict[str, list[str]] = {}
     for change in changes:

@@ -70,24 +70,25 @@ def enclosing_scope(inner: DiagramGraph, around: Sequence[tuple[DiagramGraph, Sc
 
     `around` has the diagrams that hold it, from the innermost out. If none of them defines it, the first counts.
     """
-    adapted = inner._adapted
-    if inner._linked or (adapted and adapted.was_linked):
+    overrides = inner._overrides
+    if inner._linked or (overrides and overrides.was_linked):
         return None
     for diagram, scope in around:
-        if any(each is inner or (adapted and each._lineage is inner._lineage) for each in diagram.subsystems.values()):
-            return scope
+        for defined in diagram.subsystems.values():
+            if defined is inner or (overrides and defined._lineage is inner._lineage):
+                return scope
     return around[0][1]
 
 
-def with_borrowed(inner: DiagramGraph, user: Scope) -> tuple[DiagramGraph, dict[str, Any]]:
-    """A subsystem with a further parameter for each that it borrows from the scope of its `user`, and their values.
+def with_outer_parameters(inner: DiagramGraph, outer: Scope) -> tuple[DiagramGraph, dict[str, Any]]:
+    """A subsystem that also declares the parameters of `outer` that its overrides name; and the values to give those.
 
-    A value that is set from outside, as in `wheel.motor.k: 2 * gain`, may name the parameters of that outside.
+    An override such as `wheel.motor.k: 2 * gain` is evaluated inside the subsystem, which may not otherwise see `gain`.
     """
-    written = inner._adapted.values if inner._adapted else {}
-    borrowed = {name: name for name in names_in(written) if name in user and name not in inner.parameters}
-    if borrowed:
+    written = inner._overrides.values if inner._overrides else {}
+    values = {name: name for name in names_in(written) if name in outer and name not in inner.parameters}
+    if values:
         inner = shallow_copy(inner)
         inner.parameters = PlacedDict(inner.parameters)
-        inner.parameters.update({name: {"value": None, "unit": user.unit_of(name)} for name in borrowed})
-    return inner, borrowed
+        inner.parameters.update({name: {"value": None, "unit": outer.unit_of(name)} for name in values})
+    return inner, values

@@ -18,7 +18,7 @@ from ..blocks.values.evaluation import Context, evaluate
 from ..blocks.values.formulas import name_key
 from ..blocks.values.units import warn_if_gravity
 from .diagram import DiagramGraph
-from .tracking import TrackedScope
+from .tracking import ScopeView, TrackedScope
 from .yaml_reader import places_in
 
 DECLARATION_KEYS = ("value", "unit", "description", "choices", "assumed", "source")
@@ -81,7 +81,7 @@ class Scope(Context):
             self._declared[name] = declaration(diagram.parameters[name])
         self._values: dict[str, Any] = {}
         self._reads: dict[str, Mapping[str, Any]] = {}
-        """What the definition of each parameter has read. Each comes after those that it read."""
+        """For each parameter, the names and values that its definition read. It is listed after those."""
         self.changed: set[str] = set()
         """The names whose values or units are not those of the earlier scope."""
         self._given = given
@@ -95,7 +95,8 @@ class Scope(Context):
         if wired or (outer and any(each.varying for each in outer)):
             self._find_varying()
         if earlier is not None:
-            changes = changes if earlier.varying == self.varying else self._declared
+            if earlier.varying != self.varying:  # A value that varies is only a stand-in, so none can be kept.
+                changes = self._declared
             self._take_over(earlier, outer, changes)
         for name in self._declared:
             if name not in self._values:
@@ -185,7 +186,7 @@ class Scope(Context):
             place = self._given[name].place if name in self._given else self._places.get(name)
             prefix = f"parameter '{self._path}{name}': "
             try:
-                self._settle(name, concerning(prefix, place), earlier, changes)
+                self._update(name, concerning(prefix, place), earlier, changes)
             except _NotYetEvaluated as needed:
                 if needed.name not in waiting:
                     waiting[needed.name] = None
@@ -200,7 +201,10 @@ class Scope(Context):
             waiting.popitem()
 
     def _take_over(self, earlier: Scope, outer: list[Scope], changes: Collection[str]) -> None:
-        """Keep the earlier value of each parameter that no change can reach, here or in the `outer` scopes."""
+        """Keep the earlier value of each parameter that no change can reach, here or in the `outer` scopes.
+
+        The rest are left to `_update`, which keeps those whose operands turn out to be unchanged.
+        """
         parent = self._parent
         if parent is not None:
             self.changed = parent.changed - self._declared.keys()
@@ -214,8 +218,11 @@ class Scope(Context):
             else:
                 reached.add(name)
 
-    def _settle(self, name: str, subject: concerning, earlier: Scope | None, changes: Collection[str]) -> None:
-        """Give a parameter its value. It raises `_NotYetEvaluated` if it needs another first."""
+    def _update(self, name: str, subject: concerning, earlier: Scope | None, changes: Collection[str]) -> None:
+        """Give a parameter its earlier value if that stands, or else a new one.
+
+        It raises `_NotYetEvaluated` if it needs another first. Its warnings are given within `subject`.
+        """
         written, context = self._definition(name)
         if earlier is not None and name not in changes:
             read = {each: context.peek(each) for each in earlier._reads[name]}
@@ -274,7 +281,7 @@ def _is_in_names(letter: str) -> bool:
     return letter != "·" and f"_{letter}".isidentifier()
 
 
-class _LiveScope(Context):
+class _LiveScope(ScopeView):
     """A view of a scope in which each varying parameter is a signal."""
 
     def __init__(self, scope: Scope, signals: Mapping[str, Signal]) -> None:
@@ -296,21 +303,6 @@ class _LiveScope(Context):
             return evaluate(written, context.with_signals(self._signals), None if unit is None else str(unit))
         except DiagramError as error:
             raise error.within(f"in '{name}', ") from None
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._scope
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._scope)
-
-    def __len__(self) -> int:
-        return len(self._scope)
-
-    def unit_of(self, name: str) -> str | None:
-        return self._scope.unit_of(name)
-
-    def passed_on(self, written: Any) -> Any:
-        return self._scope.passed_on(written)
 
 
 def _same(a: Any, b: Any) -> bool:

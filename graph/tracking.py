@@ -16,17 +16,10 @@ if TYPE_CHECKING:
 _IMMUTABLE = (float, int, bool, str)
 
 
-class TrackedScope(Context):
-    """A view of a scope that records the parameters `read` through it, with their values."""
+class ScopeView(Context):
+    """A context with the names and the units of a scope. A subclass gives the values."""
 
-    def __init__(self, scope: Scope) -> None:
-        self.folder = scope.folder
-        self._scope = scope
-        self.read: dict[str, Any] = {}
-
-    def __getitem__(self, name: str) -> Any:
-        self.read[name] = value = self._scope[name]
-        return value
+    _scope: Scope
 
     def __contains__(self, name: object) -> bool:
         return name in self._scope
@@ -41,6 +34,22 @@ class TrackedScope(Context):
         return self._scope.unit_of(name)
 
     def passed_on(self, written: Any) -> Any:
+        return self._scope.passed_on(written)
+
+
+class TrackedScope(ScopeView):
+    """A view of a scope that records the parameters `read` through it, with their values."""
+
+    def __init__(self, scope: Scope) -> None:
+        self.folder = scope.folder
+        self._scope = scope
+        self.read: dict[str, Any] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        self.read[name] = value = self._scope[name]
+        return value
+
+    def passed_on(self, written: Any) -> Any:
         if not isinstance(written, str) or written not in self._scope:
             return written
         self.read[written] = self._scope.peek(written)
@@ -48,52 +57,56 @@ class TrackedScope(Context):
 
 
 class BlockScope(TrackedScope):
-    """The view of one block, which also keeps the value of each of its parameters, with what that read.
+    """The view through which one block is evaluated. It caches the value of each of the block's parameters.
 
-    It takes over those of an `earlier` view that are not among the `changes`, and that read nothing which has changed.
-    Only numbers and words are kept, and arrays as copies, since a block may write into its own.
+    It starts with the cache of the block's `earlier` view, less the parameters that are among the `changes` or whose
+    formulas read something that has changed. Only numbers, words and arrays are cached.
     """
 
     def __init__(self, scope: Scope, earlier: TrackedScope | None = None, changes: Iterable[str] = ()) -> None:
         super().__init__(scope)
         self.files: dict[str, Path] = {}
-        """The parameters that name a file."""
+        """The block's parameters that name a file."""
         self._values: dict[str, Any] = {}
         self._arrays: dict[str, np.ndarray] = {}
+        """These are copied in and out, since a block may write into its own."""
         self._reads: dict[str, dict[str, Any]] = {}
+        """For each of the block's parameters, its share of `read`."""
         if isinstance(earlier, BlockScope):
-            self._values |= earlier._values
-            self._arrays |= earlier._arrays
-            stale = [*changes]
-            for name, read in earlier._reads.items():
-                if name not in stale and scope.changed.isdisjoint(read):
-                    self._reads[name] = read
-                    self.read |= read
-                else:
-                    stale.append(name)
-            for name in stale:
-                self._values.pop(name, None)
-                self._arrays.pop(name, None)
+            self._take_over(earlier, changes)
 
-    def known_values(self) -> dict[str, Any]:
-        known = self._values.copy()
+    def _take_over(self, earlier: BlockScope, changes: Iterable[str]) -> None:
+        self._values |= earlier._values
+        self._arrays |= earlier._arrays
+        stale = [*changes]
+        for name, read in earlier._reads.items():
+            if name not in stale and self._scope.changed.isdisjoint(read):
+                self._reads[name] = read
+                self.read |= read
+            else:
+                stale.append(name)
+        for name in stale:
+            self._values.pop(name, None)
+            self._arrays.pop(name, None)
+
+    def cached_values(self) -> dict[str, Any]:
+        values = self._values.copy()
         for name, array in self._arrays.items():
-            known[name] = array.copy()
-        return known
+            values[name] = array.copy()
+        return values
 
-    def keep_default(self, name: str, value: Any) -> Any:
+    def cache_default(self, name: str, value: Any) -> None:
         self._values[name] = value
-        return value
 
-    def value_of(self, name: str, convert: Callable[[Any, Context], Any], written: Any) -> Any:
-        before = self.read
+    def convert_and_cache(self, name: str, convert: Callable[[Any, Context], Any], written: Any) -> Any:
+        read_by_block = self.read
         read: dict[str, Any] = {}
         self.read = read
         try:
             value = convert(written, self)
         finally:
-            self.read = before
-            before |= read
+            self.read = read_by_block
+            read_by_block |= read
         if read:
             self._reads[name] = read
         # A copy is laid out by rows, and NumPy may round differently with another layout.

@@ -11,9 +11,9 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from ..blocks.core.block import trace
 from ..blocks.core.errors import DiagramError, Mistakes, Place
 from ..blocks.core.tape import Tape
+from ..blocks.core.tracing import trace
 from ..blocks.core.warning import concerning
 from .controls import trace_controlled
 from .member import Member, Source

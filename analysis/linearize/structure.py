@@ -54,7 +54,7 @@ class Structure:
         }
         """The variables that a user would call states, by name."""
         self.always_idle = {state for state, when in equations.idle if when == ONE}
-        """The states that only keep a block's accounts, and are no part of its dynamics."""
+        """The states that are no part of a block's dynamics, such as the second integral of a moving average."""
         self.modulators = self._switched_by(AVERAGING, AVERAGING_ON_OFF)
         """The nodes that choose between a modulator's pulses and their average."""
         self.valves = self._pulsed_valves()
@@ -140,7 +140,7 @@ class Structure:
             for node in graph.nodes(["sub"])
             if graph.args[node][0] == self.equations.time and graph.args[node][1] in memories
         ]
-        elapsed += self.always_idle  # The travel at a wired rate.
+        elapsed += self.always_idle  # Such as the travel at a wired rate.
         lines = graph.downstream(elapsed, lambda node: () if node in self.ports else graph.smooth_operands(node))
         outputs = {graph.args[wire][0] for wire in self.ports}
         running = set(self.equations.running.values())

@@ -139,7 +139,7 @@ class _Gathering:
         pass
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> bool:
-        if error is None or not isinstance(error, DiagramError):
+        if not isinstance(error, DiagramError):
             return False
         self._mistakes.take(error.within(self._prefix, self._place))
         return True

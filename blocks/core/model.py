@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import linear_algebra  # noqa: F401  (it makes NumPy's functions work on signals)
-from . import tape as tapes
 from .delays import delayed
 from .errors import DiagramError
 from .functions import where
@@ -240,11 +239,12 @@ class Model:
         """
         condition = self.signal(condition)
         paired = [self._paired(target, value, ("state", "memory")) for target, value in changes.items()]
+        # A rule's data are its kind, its text and, if it is one element of a wide rule, the index of that element.
         if condition.size == 1:
             operands = [at for each in paired for pair in zip(*each, strict=True) for at in pair]
             self._tape.add("rule", (*condition.ids, *operands), ("change", event, None))
         elif all(len(targets) == condition.size for targets, _ in paired):
-            is_wide = condition.size >= tapes.WIDE
+            is_wide = condition.size >= self._tape.least_batch
             actions = [("change", event, element if is_wide else None) for element in range(condition.size)]
             self._tape.extend("rule", [condition.ids, *(ids for each in paired for ids in each)], actions)
         else:
@@ -357,6 +357,11 @@ class Model:
     def _idle(self, condition: Signal, variable: Signal) -> None:
         """Tell analysis that while `condition` holds a variable plays no part, so that it gives no pole."""
         apply("idle", condition, variable)
+
+    def _list_by_element(self, variables: Sequence[Signal]) -> None:
+        """Have wide variables listed for users as the first element of each, then the second of each, and so on."""
+        if len(variables) > 1:
+            apply("together", *variables)
 
     def _leaf(self, op: str, data: Any = None) -> Signal:
         return Signal(self._tape, (self._tape.add(op, (), data),), ())

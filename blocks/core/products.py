@@ -10,7 +10,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from . import tape as tapes
 from .tape import ZERO, Span, Tape
 
 LONG_ROW = 24
@@ -19,7 +18,7 @@ LONG_ROW = 24
 
 def sum_of_products(tape: Tape, first: Sequence[int], second: Sequence[int]) -> int:
     """The position of Σ first[j]·second[j], without the terms that have a literal zero."""
-    if len(first) >= tapes.WIDE and not tape.marks_products:
+    if len(first) >= tape.least_batch and not tape.marks_products:
         return tape.add_up(tape.add_each("mul", [tuple(first), tuple(second)]))
     total = ZERO
     for pair in zip(first, second, strict=True):

@@ -382,16 +382,16 @@ def apply(op: str, *operands: Any, data: Any = None) -> Signal:
     tape = operands[0].tape if type(operands[0]) is Signal else tape_of(*operands)
     assert tape is not None
     signals = []
-    firsts: tuple[int, ...] = ()
-    longest: tuple[int, ...] = ()
+    scalar_ids: tuple[int, ...] = ()
+    scalar_shape: tuple[int, ...] = ()  # That with the most axes, as broadcasting gives: (), (1,), (1, 1) and so on.
     for operand in operands:
         signal = operand if type(operand) is Signal and operand.tape is tape else lift(tape, operand)
         signals.append(signal)
         if len(signal._ids) == 1 and signal._positions is None:
-            firsts += signal._ids
-            longest = signal.shape if len(signal.shape) > len(longest) else longest
-    if len(firsts) == len(signals):  # Most signals have one element, and then there is nothing to broadcast.
-        return Signal(tape, (tape.add(op, firsts, data),), longest)
+            scalar_ids += signal._ids
+            scalar_shape = signal.shape if len(signal.shape) > len(scalar_shape) else scalar_shape
+    if len(scalar_ids) == len(signals):  # Most signals have one element, and then there is nothing to broadcast.
+        return Signal(tape, (tape.add(op, scalar_ids, data),), scalar_shape)
     shape = signals[0].shape
     for signal in signals[1:]:
         if signal.shape and signal.shape != shape:

@@ -48,13 +48,13 @@ class Span(NamedTuple):
         return Span(self.start + by, self.size)
 
 
-class Passage(NamedTuple):
-    """A stretch of a tape that a later trace may copy: see `passages.traced_once`."""
+class Template(NamedTuple):
+    """Consecutive entries of a tape, which a later trace may copy and give other numbers: see `templates`."""
 
     entries: list[Entry]
     batches: list[Batch]
     origins: np.ndarray
-    """For each of its numbers, the index of the value that it is."""
+    """For each of its numbers, an index into the arrays that it was traced from, flattened and joined."""
     ids: tuple[int, ...]
     shape: tuple[int, ...]
     """With `ids`, the signal that it gives."""
@@ -91,7 +91,7 @@ class Tape:
         self.entries: list[Entry] = [("literal", (), 0.0), ("literal", (), 1.0)]
         self.batches: list[Batch] = []
         self.least_batch = WIDE
-        """The count of elements from which like operations are a batch."""
+        """The count of elements from which like operations are a batch: `WIDE`, except within `batching`."""
         self.numbers = array("d")  # A quarter of the memory of a list, which counts for a long recording.
         self.functions: list[Callable[..., Any]] = []
         self.outputs: dict[str, tuple[int, ...]] = {}
@@ -105,9 +105,11 @@ class Tape:
         Nothing reads such an entry. Its operands are the elements of both factors and of the result, and its data are
         the rows, the inner length and the columns.
         """
-        self.passages: dict[Hashable, Passage] = {}
-        self.earlier_passages = like.passages if like else {}
+        self.templates: dict[Hashable, Template] = {}
+        """Those that this trace has used, by all that their entries depend on."""
+        self.earlier_templates = like.templates if like else {}
         self._factors: list[bytes] = []
+        """What each call of `kept` has returned."""
         self._earlier_factors = like._factors if like else []
 
     def add(self, op: str, args: tuple[int, ...] = (), data: Any = None) -> int:
@@ -122,9 +124,11 @@ class Tape:
         rows = zip(*operands, strict=True)
         if len(operands[0]) < self.least_batch:
             return tuple([self.add(op, row, data) for row in rows])
-        shorter = [simplified(op, row) for row in rows] if op == "select" or min(map(min, operands)) <= ONE else [None]
+        may_simplify = op == "select" or min(map(min, operands)) <= ONE
+        shorter = [simplified(op, row) for row in rows] if may_simplify else []
         if shorter.count(None) == len(shorter):
             return self.extend(op, operands, [data] * len(operands[0]))
+        # The batch has only the elements that do not reduce to an operand.
         is_needed = [each is None for each in shorter]
         added = iter(self.extend(op, [tuple(compress(each, is_needed)) for each in operands], [data] * sum(is_needed)))
         return tuple([next(added) if each is None else each for each in shorter])
@@ -139,7 +143,7 @@ class Tape:
 
     @contextmanager
     def batching(self) -> Iterator[None]:
-        """A context in which few elements make a batch too, for what is left of a wide signal as it is reduced."""
+        """A context in which even two elements make a batch, for the parts of a wide signal."""
         outside = self.least_batch
         self.least_batch = 2
         try:
@@ -149,7 +153,7 @@ class Tape:
 
     def add_up(self, ids: tuple[int, ...]) -> int:
         """Record the sum of the entries at `ids`, from first to last, and return its position."""
-        if len(ids) < WIDE or ZERO in ids:
+        if len(ids) < self.least_batch or ZERO in ids:
             return functools.reduce(lambda total, term: self.add("add", (total, term)), ids, ZERO)
         totals = tuple(range(len(self.entries), len(self.entries) + len(ids) - 1))
         self.entries += zip(repeat("add"), zip((ids[0], *totals), ids[1:], strict=False), repeat(None))
@@ -168,7 +172,7 @@ class Tape:
 
     def number_each(self, values: list[float]) -> tuple[int, ...]:
         """`number` for each of the values."""
-        if len(values) < WIDE:
+        if len(values) < self.least_batch:
             return tuple(map(self.number, values))
         self.numbers.fromlist(values)
         return self.extend("number", (), range(len(self.numbers) - len(values), len(self.numbers)))
@@ -197,7 +201,7 @@ class Tape:
 
     @contextmanager
     def without_earlier_factors(self) -> Iterator[None]:
-        """A context for factors that `kept` has dealt with already, so that just the nonzero ones keep their terms."""
+        """A context in which just the nonzero factors keep their terms, for those that `kept` has seen already."""
         outside = self._factors, self._earlier_factors
         self._factors = []
         self._earlier_factors = []

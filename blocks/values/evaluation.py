@@ -35,16 +35,18 @@ class Context(Mapping[str, Any]):
         """`written` itself or, if it names a parameter that is a word or is not set, that word or None."""
         return written
 
-    def known_values(self) -> Mapping[str, Any]:
-        """If it serves one block: the values of that block's parameters that need no converting again."""
+    def cached_values(self) -> Mapping[str, Any]:
+        """The converted parameters of the block that it serves, by name, which are still valid from an earlier time.
+
+        Only `graph.tracking.BlockScope` has such a cache. `resolved` fills it through the next two methods.
+        """
         return {}
 
-    def keep_default(self, name: str, value: Any) -> Any:
-        """The `value` of a block's parameter that has its default, and so never changes."""
-        return value
+    def cache_default(self, name: str, value: Any) -> None:
+        """Note the value of a block's parameter that is left at its default."""
 
-    def value_of(self, name: str, convert: Callable[[Any, Context], Any], written: Any) -> Any:
-        """Convert what is written for a block's parameter."""
+    def convert_and_cache(self, name: str, convert: Callable[[Any, Context], Any], written: Any) -> Any:
+        """The value of what is `written` for a block's parameter, as `convert` gives it in this context."""
         return convert(written, self)
 
     def __getitem__(self, name: str) -> Any:
@@ -62,7 +64,7 @@ def evaluate(written: Any, context: Context, unit: str | None = None) -> Value:
     if isinstance(written, str):
         return _from_text(tidy(written), context, unit)
     if isinstance(written, (list, tuple)):
-        for item in written:
+        for item in written:  # The list is only tidied for the message, which is seldom needed.
             if isinstance(item, str) and habits.lacks_commas(tidy(item)):
                 habits.check_commas([tidy(each) if isinstance(each, str) else each for each in written])
         array: np.ndarray = as_array([evaluate(item, context, unit) for item in written])

@@ -30,9 +30,9 @@ _PASTED = str.maketrans(
 _POWERS = str.maketrans({"^": "**", "²": "**2", "³": "**3", "·": "*"})
 # Python's keywords are fair names for an engineer. They are parsed with a mark that no one would type.
 _KEYWORDS = re.compile(r"\b(lambda|in|is|as|del|from|pass|global|class|def|with|return|yield|for|break|try|raise)\b")
-_FLOATS = frozenset([float, np.float64])
 KEYWORD_MARK = "ǂ"
 """A letter that is added to a name such as `lambda`, so that Python does not parse it as a keyword."""
+_FLOATS = frozenset([float, np.float64])
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -87,7 +87,7 @@ class Expression:
             values[name] = value = names[name] if name in names else _constant(name, names)
             needs_numpy = needs_numpy or type(value) is not float
         try:
-            if not needs_numpy:
+            if not needs_numpy:  # `errstate` does nothing for plain floats, and takes longer than the formula.
                 return self._evaluate(values)
             with np.errstate(divide="raise", over="raise", invalid="raise", under="ignore"):
                 return self._evaluate(values)

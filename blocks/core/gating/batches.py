@@ -26,7 +26,7 @@ class BatchWriter:
         return self._signals[~at] if at < 0 else (at,) * width
 
     def add(self, op: str, args: tuple[int, ...] = (), data: Any = None) -> int:
-        """As `Tape.add`. It adds a batch if an operand is a handle, or if `data` is a list of that of each element."""
+        """As `Tape.add`. It adds a batch if an operand is a handle, or if `data` is a list, by element."""
         if isinstance(data, list):
             return self.handle(self.tape.extend(op, [self.positions(arg, len(data)) for arg in args], data))
         if min(args, default=0) >= 0:

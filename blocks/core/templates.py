@@ -1,4 +1,4 @@
-"""Stretches of a tape that are copied from the block's earlier trace, when only their numbers differ.
+"""Templates: parts of a tape that are copied from the block's earlier trace, when only their numbers differ.
 
 That is sound for equations that put their numbers on the tape as they are, and look at nothing but which are zero.
 Those of a linear system do. They are traced once, on arrays that count 1, 2, 3, ..., to see where each number goes.
@@ -12,9 +12,9 @@ from operator import attrgetter
 import numpy as np
 
 from .signal import Signal
-from .tape import Passage, Tape
+from .tape import Tape, Template
 
-_PLAIN = {np.ndarray}
+_ONLY_ARRAYS = {np.ndarray}
 _shape = attrgetter("shape")
 
 
@@ -25,29 +25,30 @@ def traced_once(
     others: np.ndarray,
     context: Hashable,
 ) -> Signal:
-    """What `equations(*factors, others)` adds to the tape and returns.
+    """The result of `equations(*factors, others)`, which are called only if the earlier trace has no template for them.
 
-    The zeros of the `factors` drop their terms. `context` is all else that the equations depend on.
+    The `factors` are arrays that multiply signals, so their zeros drop their terms. `others` has the remaining numbers,
+    such as initial values. `context` is all else that the equations depend on.
     """
     arrays = (*factors, others)
-    values = np.concatenate(arrays, axis=None) if set(map(type, arrays)) == _PLAIN else None
+    values = np.concatenate(arrays, axis=None) if set(map(type, arrays)) == _ONLY_ARRAYS else None
     if values is None or values.dtype.char != "d":  # Some are signals.
         return equations(*arrays)
     kept = tape.kept(values[: values.size - others.size].astype(bool).tobytes())
     key = (len(tape.entries), len(tape.numbers), kept, context, *map(_shape, arrays))
-    passage = tape.earlier_passages.get(key)
-    if passage is None:
-        passage = _traced(tape, equations, arrays, kept)
+    template = tape.earlier_templates.get(key)
+    if template is None:
+        template = _traced(tape, equations, arrays, kept)
     else:
-        tape.entries += passage.entries
-        tape.batches += passage.batches
-    tape.passages[key] = passage
-    tape.numbers.frombytes(values[passage.origins].tobytes())
-    return Signal(tape, passage.ids, passage.shape)
+        tape.entries += template.entries
+        tape.batches += template.batches
+    tape.templates[key] = template
+    tape.numbers.frombytes(values[template.origins].tobytes())
+    return Signal(tape, template.ids, template.shape)
 
 
-def _traced(tape: Tape, equations: Callable[..., Signal], arrays: Sequence[np.ndarray], kept: bytes) -> Passage:
-    """Add the entries of the equations to the tape, but not their numbers."""
+def _traced(tape: Tape, equations: Callable[..., Signal], arrays: Sequence[np.ndarray], kept: bytes) -> Template:
+    """Add the entries of the equations to the tape, but not their numbers. `kept` is as `Tape.kept` gives it."""
     counts = np.arange(1.0, sum(array.size for array in arrays) + 1)
     counts[: len(kept)] *= np.frombuffer(kept, bool)
     stand_ins = []
@@ -61,4 +62,4 @@ def _traced(tape: Tape, equations: Callable[..., Signal], arrays: Sequence[np.nd
         result = equations(*stand_ins)
     origins = np.array(tape.numbers[first_number:]).astype(np.intp) - 1
     del tape.numbers[first_number:]
-    return Passage(tape.entries[first_entry:], tape.batches[first_batch:], origins, result.ids, result.shape)
+    return Template(tape.entries[first_entry:], tape.batches[first_batch:], origins, result.ids, result.shape)

@@ -5,19 +5,20 @@ from __future__ import annotations
 import copy
 import itertools
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import networkx as nx
 
-from ..blocks.core.block import Block, check_parameter, declared, shallow_copy
-from ..blocks.core.errors import DiagramError, Mistakes, Place, suggest
-from ..blocks.core.parameters import check_name
-from ..blocks.foreign import as_block, is_foreign
-from ..blocks.values.formulas import name_key
-from .wires import Wire, parse_wires
-from .yaml_reader import PlacedDict, places_in
+from ...blocks.core.block import Block, check_parameter, shallow_copy
+from ...blocks.core.errors import DiagramError, Mistakes, Place, suggest
+from ...blocks.core.parameters import check_name
+from ...blocks.foreign import as_block, is_foreign
+from ...blocks.values.formulas import name_key
+from ..wires import Wire, parse_wires
+from ..yaml_reader import PlacedDict, places_in
+from .nodes import Input, Overrides, Subsystem, changed_block
 
 SECTIONS = {
     "units": "units",
@@ -30,9 +31,6 @@ SECTIONS = {
     "layout": "layout",
 }
 """The parts of a diagram file that are kept as written, for whatever uses them to read, and the attribute for each."""
-
-_Changer = Callable[["DiagramGraph", Mapping[str, Any]], "DiagramGraph"]
-"""A way to copy a subsystem's diagram with some values set."""
 
 _order = itertools.count()
 """Numbers the wires as they are drawn, since the graph keeps its edges by node."""
@@ -89,12 +87,13 @@ class DiagramGraph:
         self._bases: tuple[Path, ...] = ()
         """If it is a variant, the file that it extends, the file that this extends, and so on."""
         self._set_names: tuple[str, ...] = ()
-        """The names that `set` has been given, by a scenario or a run too."""
+        """The names that `set` has been given, by a scenario or a run too. A saved state keeps their values."""
         self._linked = False
         """Whether it is a subsystem read from a file of its own, and unchanged since, so that it is saved as a link."""
         self._lineage = object()
-        """A token that it shares with its copies."""
-        self._adapted: Adaptation | None = None
+        """A token that it shares with its copies, by which one with overrides is traced to its definition."""
+        self._overrides: Overrides | None = None
+        """If it is one use of a subsystem, what that use has set in its blocks."""
         for port in [inputs] if isinstance(inputs, str) else inputs:
             node = Input(port, (inputs[port] if isinstance(inputs, Mapping) else None) or {})
             self._add(node.signal, node, caller())
@@ -193,22 +192,22 @@ class DiagramGraph:
         Raises:
             DiagramError: If there is no such block or parameter. Nothing is changed then.
         """
-        for name, block in self._set(values, _changed_copy).items():
+        for name, block in self._set(values, shallow=False).items():
             self.graph.nodes[name]["block"] = block
         return self
 
     def _with_values(self, values: Mapping[str, Any]) -> Self:
         """A copy with these values set. It shares all the rest, so neither may be changed afterwards."""
         duplicate = shallow_copy(self)
-        if blocks := duplicate._set(values, DiagramGraph._with_values):
+        if blocks := duplicate._set(values, shallow=True):
             duplicate.graph = shallow_copy(self.graph)
             # Copying the edges too, as networkx would, takes longer than a short run.
             nodes = self.graph._node
             duplicate.graph._node = nodes | {name: nodes[name] | {"block": block} for name, block in blocks.items()}
         return duplicate
 
-    def _set(self, values: Mapping[str, Any], changed_diagram: _Changer) -> dict[str, Any]:
-        """Set its own parameters, and return the blocks that are to take the places of those with the others."""
+    def _set(self, values: Mapping[str, Any], shallow: bool) -> dict[str, Any]:
+        """Set the diagram's own parameters. For the other values, return changed copies of their blocks, by name."""
         parameters = PlacedDict(self.parameters)
         blocks: dict[str, Any] = {}
         for name, value in values.items():
@@ -223,13 +222,13 @@ class DiagramGraph:
                 parameters[head] = {**old, "value": value} if keeps_declaration else value
                 parameters.places[head] = Place(f"setting {head}")
             elif isinstance(block := self.graph.nodes.get(head, {}).get("block"), Block | Subsystem):
-                blocks[head] = changed_block(blocks.get(head, block), head, rest, value, changed_diagram)
+                blocks[head] = changed_block(blocks.get(head, block), head, rest, value, shallow)
             else:
                 raise DiagramError(f"there is no block '{head}'.{suggest(head, self.blocks, 'blocks')}")
         self.parameters = parameters
         self._set_names = tuple(dict.fromkeys([*self._set_names, *map(name_key, values)]))
         self._linked = False
-        self._adapted = None
+        self._overrides = None
         return blocks
 
     def scenario(self, name: str) -> Self:
@@ -330,44 +329,6 @@ class DiagramGraph:
         self.graph.add_edge(wire.source.names[0], wire.target.names[0], wire=wire, order=next(_order))
 
 
-class Adaptation(NamedTuple):
-    """How one use of a subsystem came from its definition: by setting these `values` of its blocks from outside."""
-
-    was_linked: bool
-    values: Mapping[str, Any]
-
-
-class Input:
-    """An input of a diagram: `port` is its name from outside, and `signal` that of its node, where wires start.
-
-    The two are the same unless `details` gives a `signal`. `InputPort` has all the details.
-    """
-
-    def __init__(self, port: str, details: Mapping[str, Any]) -> None:
-        self.port = name_key(str(port))
-        self.signal = name_key(str(details.get("signal") or port))
-        self.sign = "-" if details.get("sign") == "-" else "+" if details.get("sign") else ""
-        self.details = details
-
-
-class Subsystem:
-    """A diagram used as a block, with values for its parameters."""
-
-    def __init__(
-        self, diagram: DiagramGraph, values: Mapping[str, Any], description: str = "", type_name: str = ""
-    ) -> None:
-        self.diagram = diagram
-        self.description = description
-        self.type_name = type_name or diagram.name
-        self.values = {name_key(name): value for name, value in values.items()}
-        self._when_disabled = "" if "when_disabled" in diagram.parameters else self.values.pop("when_disabled", "")
-        for name in self.values:
-            check_parameter(name, list(diagram.parameters), self.type_name)
-
-    def __repr__(self) -> str:
-        return f"{self.type_name}({', '.join(f'{name}={value!r}' for name, value in self.values.items())})"
-
-
 def as_node(name: str, block: Any, place: Place | None) -> Block | Subsystem:
     """What a program gives as the block `name`, as the graph holds it."""
     if is_foreign(block):
@@ -379,32 +340,6 @@ def as_node(name: str, block: Any, place: Place | None) -> Block | Subsystem:
         remedy = f" Write {block.__name__}(...)." if isinstance(block, type) else ""
         raise DiagramError(f"'{name}' is given {block!r}, which is not a block.{remedy}", place)
     return block() if isinstance(block, DiagramGraph) else block
-
-
-def _changed_copy(diagram: DiagramGraph, values: Mapping[str, Any]) -> DiagramGraph:
-    return diagram.copy().set(**values)
-
-
-def changed_block(
-    block: Block | Subsystem, name: str, parameter: str, value: Any, changed_diagram: _Changer = _changed_copy
-) -> Block | Subsystem:
-    """A copy of the block `name` with one parameter changed. A dotted one is that of a block within a subsystem."""
-    duplicate = copy.copy(block)
-    owner = f"block '{name}' ({block.type_name})"
-    own = duplicate.diagram.parameters if isinstance(duplicate, Subsystem) else declared(type(duplicate))
-    if parameter == "when_disabled" and parameter not in own:
-        duplicate._when_disabled = value
-    elif not isinstance(duplicate, Subsystem):
-        check_parameter(parameter, list(declared(type(duplicate))), owner)
-        setattr(duplicate, parameter, value)
-    elif "." in parameter:
-        before = duplicate.diagram._adapted or Adaptation(duplicate.diagram._linked, {})
-        duplicate.diagram = changed_diagram(duplicate.diagram, {parameter: value})
-        duplicate.diagram._adapted = Adaptation(before.was_linked, {**before.values, parameter: value})
-    else:
-        check_parameter(parameter, list(duplicate.diagram.parameters), owner)
-        duplicate.values = {**duplicate.values, parameter: value}
-    return duplicate
 
 
 def caller() -> Place | None:
