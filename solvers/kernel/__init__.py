@@ -15,6 +15,8 @@ Each term of the kernel is defined in one place:
 - regime, nonlinearity, extended state, level, ladder, phase, turn, stretch: `structs.exact`
 - time tolerance: `clocks.time_tolerance`
 - size, absolute tolerance: `accuracy.tolerances`
+- group, of states that may grow again: `compiler.accuracy.regrowth`
+- formula of time, centre, indicator: `accuracy.forcing`
 - term size: `compiler.rounding`
 - scaled error: `control.error_norm`
 """

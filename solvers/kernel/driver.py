@@ -50,7 +50,7 @@ def _attempt(run: Run) -> float:
             rosenbrock.stiff_step(run)
         else:
             explicit_step(run)
-            if rosenbrock.is_watching_stiffness(run):
+            if rosenbrock.needs_stiffness_estimate(run):
                 run.stiff.estimate = rosenbrock.stiffness(run)
         error = control.error_norm(run)
         overlaps = overlaps or delays.latest_read > run.t
@@ -78,7 +78,7 @@ def _step(run: Run) -> None:
     if run.tolerances.term_routine:
         noise.estimate(run)
     error = _attempt(run)
-    if error <= 1 and pileups.strides_over_dependent(run):
+    if error <= 1 and pileups.oversteps_dependent(run):
         error = _RETRY_ERROR
     if error > 1 or run.crawl.least_step or crawls.is_short(run):
         error = crawls.judge(run, error)

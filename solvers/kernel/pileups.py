@@ -138,10 +138,11 @@ def ask(run: Run, request: int) -> bool:
 
 
 @native
-def strides_over_dependent(run: Run) -> bool:
-    """Whether a dependent mode has switched in the step in hand, which is too long to end there for a rule's sake.
+def oversteps_dependent(run: Run) -> bool:
+    """Whether the step in hand must be shortened because a dependent mode has switched in it.
 
-    Such a mode is not located. The vertices must have been evaluated last at the step's end.
+    That switch is not located, so a rule that it sets off acts only at the end of the step. The step may therefore be
+    no longer than the longest dwell. The vertices must have been evaluated last at its end.
     """
     sliding = run.sliding
     has_switched = sliding.count and run.logic.rule_count and sliding.checksum != sliding.settled_checksum

@@ -22,8 +22,8 @@ alone would keep it well below half of that.
 """
 _STIFFNESS_LOSS = 10.0
 """A state's own rate that falls by this factor within a step was no guide to that step."""
-_STEPS_PER_WATCH = 7
-"""One step in so many is tested, since the test costs up to a third of a step. It is odd, as steps may alternate."""
+_STEPS_PER_ESTIMATE = 7
+"""Stiffness is estimated once in so many steps: it costs up to a third of one. It is odd, as steps may alternate."""
 _MIN_STEPS_TO_SWITCH = 10_000
 """Explicit steps that must be left to go. Fewer take less time than compiling the Jacobian."""
 _TRIAL_STEPS = 60
@@ -143,11 +143,11 @@ def loses_stiffness(run: Run) -> bool:
 
 
 @native
-def is_watching_stiffness(run: Run) -> bool:
+def needs_stiffness_estimate(run: Run) -> bool:
     """Whether to estimate the `stiffness` of the explicit step in hand. With no sign of any, a few steps will do."""
     if run.roots.count:
         return not run.control.fixed
-    return bool(run.stiff.automatic and (run.stiff.evidence or run.counts.steps % _STEPS_PER_WATCH == 0))
+    return bool(run.stiff.automatic and (run.stiff.evidence or run.counts.steps % _STEPS_PER_ESTIMATE == 0))
 
 
 @native

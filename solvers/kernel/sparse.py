@@ -1,7 +1,7 @@
 """LU factors of shift·I - J, on a pattern that was worked out beforehand.
 
 There is no pivoting. A poor pivot shows as a large error estimate, and the shorter step that follows enlarges the shift
-until the diagonal dominates. A large dense matrix is handed to `runtime.dense_factors` instead.
+until the diagonal dominates. A large dense matrix is handed to `runtime.workspace.dense_factors` instead.
 """
 
 from .native import call, native, shifted

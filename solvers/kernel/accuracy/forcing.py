@@ -2,8 +2,10 @@
 
 `compiler.accuracy.forcing` finds those formulas. The error estimate of a step knows them only at its stages, so it
 misses a narrow bump between two stages, and a sine that they alias. Here a polynomial is fitted to each formula across
-the step, and must agree with it at every row, and at points spread evenly over the whole run. It must also
-agree at each centre, where the form of a formula shows that it may have a bump, and at all scales on either side.
+the step, and must agree with it at every row, and at points spread evenly over the whole run.
+
+It must also agree at each centre, and at all scales on either side. A centre is a time at which the form of a formula
+shows that it may have a bump. It is the zero of an indicator, which `compiler.accuracy.forcing.find_centres` derives.
 """
 
 import math
@@ -32,7 +34,7 @@ _SCALE_RATIO = 64.0
 _SCALES = 7
 """The number of those distances, which takes them from the step to about its rounding."""
 _PHASE_STEP = 1.0
-"""The radians that the sines in a centre may advance between two looks at its sign."""
+"""The radians that the sines in an indicator may advance between two looks at its sign."""
 _SHARP_CHANGE = 2.0
 """An argument that changes by less than this, near a centre, makes no bump that the stages could miss."""
 _BISECTIONS = 48
@@ -116,19 +118,20 @@ def _agrees_around(run: Run, centre: float) -> bool:
 
 @native
 def _centres_at(run: Run, t: float, out: Doubles) -> None:
-    """Run the centres' routine, which reads no state and no delay."""
+    """Run the indicators' routine, which reads no state and no delay."""
     call(run.forcing.centre_routine, t, run.memory, run.memory, out, run)
 
 
 @native
 def _find_centre(run: Run, at: int, low: float, high: float) -> float:
-    """The time between `low` and `high` at which centre `at` reaches the sign that it has at `high`."""
-    rows = run.forcing.centres
-    is_rising = rows[1][at] > 0
+    """The time between `low` and `high` at which indicator `at` reaches the sign that it has at `high`."""
+    at_high = run.forcing.centres[1]
+    at_middle = run.forcing.centres[2]
+    is_rising = at_high[at] > 0
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        _centres_at(run, middle, rows[2])
-        if (rows[2][at] > 0) == is_rising:
+        _centres_at(run, middle, at_middle)
+        if (at_middle[at] > 0) == is_rising:
             high = middle
         else:
             low = middle

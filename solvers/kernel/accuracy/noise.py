@@ -12,7 +12,7 @@ from ..native import native, shifted
 from ..rosenbrock import update_jacobian
 from ..structs import LEAST_TOLERANCE, Doubles, Run
 from ..vectors import copy
-from .tolerances import followed_peak
+from .tolerances import decayed_peak
 
 _ROUNDING = 1e-15
 """The rounding error of a value over its term size: a few machine epsilons."""
@@ -118,7 +118,7 @@ def _estimate_for_states(run: Run) -> None:
             own_rates[row] = abs(stiff.entries[entry])
         elif run.n <= column < run.n + run.history.count:
             # A delayed signal is read from a polynomial, which is rounded as its largest value is.
-            noise[row] += abs(stiff.entries[entry]) * (noise[column] + _ROUNDING * followed_peak(run, column))
+            noise[row] += abs(stiff.entries[entry]) * (noise[column] + _ROUNDING * decayed_peak(run, column))
     for i in range(run.n):
         summed = noise[i] / max(own_rates[i], 1 / (_STEPS_OF_NOISE * run.stepper.h))
         sources[i] = max(summed, _NEGLIGIBLE_SHARE * tolerances.sizes[i])

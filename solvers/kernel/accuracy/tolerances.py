@@ -69,30 +69,32 @@ def follow_states(run: Run, new: Doubles) -> None:
 
 @native
 def _follow_groups(run: Run, new: Doubles) -> None:
-    """Let the sizes in each group that may grow again (see `compiler.accuracy.regrowth`) fall as far as all of it has.
+    """Scale down the sizes in each group that may grow again (see `compiler.accuracy.regrowth`) as it dies away.
 
-    While any of its states stays up, the rest of what it holds is lost in that one's error, and is not worth following.
+    The state that has fallen least sets the scale, since its error would swamp any finer detail in the others.
     """
     tolerances = run.tolerances
     groups = tolerances.groups
-    levels = tolerances.levels
+    remaining = tolerances.remaining
     for group in range(1, tolerances.group_count + 1):
-        levels[group] = 0.0
+        remaining[group] = 0.0
     for i in range(run.n):
         if groups[i] and new[i]:
-            levels[groups[i]] = max(levels[groups[i]], abs(new[i]) / tolerances.peaks[i])
+            remaining[groups[i]] = max(remaining[groups[i]], abs(new[i]) / tolerances.peaks[i])
     for group in range(1, tolerances.group_count + 1):
-        levels[group] = levels[group] if levels[group] else 1.0  # What is exactly zero has nothing to grow from.
+        remaining[group] = (
+            remaining[group] if remaining[group] else 1.0
+        )  # What is exactly zero has nothing to grow from.
     for i in range(run.n):
-        tolerances.sizes[i] = min(tolerances.sizes[i], followed_peak(run, i))
+        tolerances.sizes[i] = min(tolerances.sizes[i], decayed_peak(run, i))
         tolerances.absolute[i] = tolerances.shares[i] * tolerances.sizes[i] + tolerances.noise[i] + LEAST_TOLERANCE
 
 
 @native
-def followed_peak(run: Run, at: int) -> float:
+def decayed_peak(run: Run, at: int) -> float:
     """The peak of a quantity, scaled down as far as its group has died away."""
     tolerances = run.tolerances
-    return float(tolerances.peaks[at] * tolerances.levels[tolerances.groups[at]])
+    return float(tolerances.peaks[at] * tolerances.remaining[tolerances.groups[at]])
 
 
 @native
@@ -151,4 +153,4 @@ def watched_tolerance(run: Run, column: int) -> float:
     magnitude = abs(run.watch.samples[0][column])
     if magnitude > tolerances.peaks[at]:
         tolerances.peaks[at] = magnitude
-    return float(tolerances.share * followed_peak(run, at) + tolerances.noise[at] + LEAST_TOLERANCE)
+    return float(tolerances.share * decayed_peak(run, at) + tolerances.noise[at] + LEAST_TOLERANCE)

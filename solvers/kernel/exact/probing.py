@@ -1,4 +1,4 @@
-"""Reading a regime's coefficients and inputs from the model's own routines, so that nothing more is compiled for it.
+"""Reading a regime's coefficients and inputs by probing the model's routines, or those of its linear part.
 
 With all that moves at zero, the routines give the held terms. With one thing at `_HUGE`, beside which those vanish
 in rounding, they give its coefficients to the last digit. A sine is set by overwriting its memoized result.
@@ -86,7 +86,7 @@ def _sample_constants(run: Run) -> bool:
 
 @native
 def _slope_of_sine(value: float, angle: float, is_cosine: int) -> float:
-    """The derivative of the sine or cosine that has this `value` at this `angle`."""
+    """The derivative of the sine or cosine that has this `value` at this `angle`: ±√(1 - value²), by the quadrant."""
     if not abs(value) < _NEAR_PEAK:
         return -math.sin(angle) if is_cosine else math.cos(angle)
     half_turns = math.floor(angle * (1 / math.pi) + (1.0 if is_cosine else 0.5))

@@ -13,7 +13,7 @@ TAYLOR_DEGREE = 9
 _FINEST_PHASE = 1 / 32
 """The phase of the finest step. The ordinary steps that meet an event are as short, and err by about 1e-11..."""
 _COARSE_FINEST_PHASE = 1 / 8
-_LARGE_MODEL = 100
+_MANY_STATES = 100
 """...except with more states than this, where each level is dear. They are within the tolerance in any case."""
 _LEAST_FINEST = 5
 """The least finest level, for equations such as those of a rigid body, whose rate is zero."""
@@ -113,7 +113,7 @@ def _complete(run: Run, regime: Regime, length: int) -> bool:
     head = _key_length(run) + length
     ladder = (regime.depth + 1) * layout.evolving * layout.stride
     rates = padded(regime.depth + 1)
-    # Until they are made, the step matrices lend their room to one of the shape of M.
+    # `_find_lasting_rates` borrows the room of the step matrices, for a matrix of the shape of M.
     step_matrices = layout.size * max((regime.finest + 1) * layout.height, layout.stride)
     size = head + ladder + rates + padded(layout.watched) + step_matrices
     can_have_ladder = regime.depth > 0 and size <= cache.capacity and all_finite(regime.system, length)
@@ -139,10 +139,10 @@ def _complete(run: Run, regime: Regime, length: int) -> bool:
 
 @native
 def _find_mirrors(run: Run, regime: Regime) -> None:
-    """Set a regime's `mirrors` and `fitted`."""
+    """Set a regime's `mirrors` and `polynomial_count`."""
     layout = run.exact.layout
     last_fitted = shifted(regime.system, layout.evolving * layout.stride)
-    regime.fitted = 0
+    regime.polynomial_count = 0
     for at in range(layout.watched):
         output = shifted(regime.system, (layout.evolving + at) * layout.stride)
         regime.mirrors[at] = 0.0
@@ -151,7 +151,7 @@ def _find_mirrors(run: Run, regime: Regime) -> None:
                 regime.mirrors[at] = sign
         if not regime.mirrors[at]:
             last_fitted = output
-            regime.fitted += 1
+            regime.polynomial_count += 1
 
 
 @native
@@ -159,7 +159,7 @@ def _choose_levels(run: Run, regime: Regime) -> None:
     """Set a regime's `rate`, `finest` and `depth`. The last is 0 if it is too stiff for any ladder."""
     exact = run.exact
     regime.rate = bounds.fastest_rate(run, regime.system, rung(run, regime, 1), rung(run, regime, 2))
-    phase = _COARSE_FINEST_PHASE if run.n > _LARGE_MODEL else _FINEST_PHASE
+    phase = _COARSE_FINEST_PHASE if run.n > _MANY_STATES else _FINEST_PHASE
     level = _LEAST_FINEST
     while level < MAX_LEVELS and not regime.rate * exact.longest <= phase * (1 << level):
         level += 1
@@ -177,6 +177,12 @@ def _is_well_conditioned(run: Run, regime: Regime) -> bool:
     """Whether rounding leaves a regime's exponentials within the tolerance."""
     condition = bounds.condition(run, regime.system, rung(run, regime, 2), rung(run, regime, 3))
     return bool(condition < run.exact.worst_condition)
+
+
+@native
+def finest_step(run: Run, regime: Regime) -> float:
+    """The length of the shortest step that is taken in a regime."""
+    return float(run.exact.longest / (1 << regime.finest))
 
 
 @native

@@ -7,7 +7,7 @@ It is stored by columns. Its rows give, in this order:
 3. for each watched signal that mirrors no other, the coefficients of its polynomial (see `polynomials`), and on a
    step that is not resolved, how far the signal is from that at one more point;
 4. the recorded signals at each row of the grid in the step, or at the end of each of its `Exact.parts`;
-5. if there is no grid, how far each state is from its chord half-way.
+5. if there is no grid, the bend of each state: how far it is from its chord half-way.
 
 Delayed signals and nonlinearities enter it as such polynomials too. The outputs lack their `Exact.constants` and
 `Exact.slopes`.
@@ -54,11 +54,29 @@ def rows_in_step(run: Run, h: float) -> int:
 
 
 @native
+def first_watched_row(run: Run) -> int:
+    """Where the polynomials of the watched signals begin in a step matrix, and so in its product."""
+    return int(run.exact.layout.first_delayed + 1)
+
+
+@native
+def first_recorded_row(run: Run, regime: Regime, terms: int) -> int:
+    """Where the recorded signals begin, if each of those polynomials has so many `terms`."""
+    return int(first_watched_row(run) + regime.polynomial_count * terms)
+
+
+@native
+def first_delay_row(run: Run, regime: Regime, terms: int) -> int:
+    """Where the polynomials of the delays' inputs begin, which are the last of the watched signals."""
+    return int(first_recorded_row(run, regime, terms) - run.history.count * terms)
+
+
+@native
 def height_of(run: Run, regime: Regime, h: float) -> int:
     """The rows of the matrix of a step of length `h`, padded."""
-    layout = run.exact.layout
-    last = rows_in_step(run, h) * layout.width + (0 if run.recorder.gridded else run.n)
-    height = padded(layout.first_delayed + 1 + regime.fitted * terms_per_signal(regime, h) + last)
+    recorded = rows_in_step(run, h) * run.exact.layout.width
+    bends = 0 if run.recorder.gridded else run.n
+    height = padded(first_recorded_row(run, regime, terms_per_signal(regime, h)) + recorded + bends)
     return height if height % CACHE_PERIOD else height + LANES
 
 
@@ -153,7 +171,7 @@ def _build(run: Run, regime: Regime, level: int, matrix: Doubles) -> None:
         for column in range(stride):
             row[column] += _GUARD * abs(changes[column])
     _put_row(run, row, shifted(matrix, layout.first_delayed), height, h)
-    place = shifted(matrix, layout.first_delayed + 1)
+    place = shifted(matrix, first_watched_row(run))
     output = shifted(regime.system, layout.evolving * stride)
     products = 0
     for at in range(layout.watched):

@@ -269,7 +269,7 @@ def _decide(run: Run) -> None:
 def _compare_with_arrival(run: Run, arriving: bool) -> None:
     """Note the gaps if `arriving` at an instant. Otherwise give up the surfaces whose gaps have jumped since.
 
-    So too a contact whose block has ended the rest.
+    A contact is also given up if its block no longer asks to rest.
     """
     sliding = run.sliding
     evaluate_motion(run, run.t, run.memory)

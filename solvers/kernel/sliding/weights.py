@@ -68,7 +68,7 @@ def factor(sliding: Sliding, choosing: bool) -> None:
 def substitute(sliding: Sliding) -> None:
     """Overwrite `sliding.right` with -M⁻¹ times it, and with 0 for the surfaces that are not solved for.
 
-    So too for one that has lost all effect on its gap, as when both its sides have come to saturate an actuator.
+    A surface also gets 0 if it has lost all effect on its gap, as when both its sides saturate an actuator.
     """
     count = sliding.count
     right = sliding.right

@@ -3,10 +3,10 @@
 - A regime is one set of values of all that is held between instants and multiplies something that moves: modes, and
   perhaps memories. Those values are its key. Within a regime the equations are dx/dt = A·x + inputs.
 - The extended state z holds x and what generates the inputs, so that dz/dt = M·z. `Layout` gives its order.
-- A nonlinearity is one of a few smooth functions φ that keep a large model from being linear. It is taken as an input,
-  and its arguments, which are linear, as outputs.
-- The outputs are the watched signals (event functions, those arguments and delays' inputs) and, if all is linear, the
-  recorded.
+- A nonlinearity is one of a few functions φ, smooth between instants, that keep a large model from being linear. It is
+  taken as an input, and its arguments, which are linear, as outputs.
+- The watched signals are the event functions, those arguments and the delays' inputs, in that order. The outputs are
+  those and, if all is linear, the recorded signals.
 - An event function mirrors the one before it if they differ only in their sign and held terms, as those of the two
   ends of a limit do. One polynomial then serves both.
 - Level l is a step of `Exact.longest` / 2**l. The ladder of a regime has a rung, exp(M·h) - I, for each level.
@@ -87,7 +87,7 @@ class Regime(ctypes.Structure):
     rate: float  # a bound on the magnitude of the eigenvalues of M
     lasting_rates: Doubles  # (depth + 1,) the same for the motion that outlasts each level; see `bounds.lasting_rate`
     mirrors: Doubles  # (watched,) the sign with which a signal shares the polynomial before it; else 0
-    fitted: int  # count of the watched signals that have their own
+    polynomial_count: int  # of the watched signals that have their own
 
 
 @record
@@ -107,12 +107,15 @@ class Cache(ctypes.Structure):
 
 @record
 class Nonlinearities(ctypes.Structure):
-    """The nonlinearities of a model. Both routines take for states the n true ones, these, and then their arguments."""
+    """The nonlinearities of a model, as `compiler.nonlinearities` splits them off.
+
+    In place of the states, both routines read a longer vector: the states, the nonlinearities, and their arguments.
+    """
 
     count: int
     argument_count: int
     linear_part: Address  # the rates and the watched signals
-    routine: Address  # the nonlinearities
+    routine: Address  # the nonlinearities, from their arguments
     check_forcing: Address  # the main kernel's, for the formulas of time in them
     values: Doubles  # output of `routine`
     samples: Rows  # (NODES + 1, count) at the points of the step in hand
@@ -146,7 +149,7 @@ class Exact(ctypes.Structure):
 
     routine: Address  # `exact.turns.take_turn`; 0 until it is first needed
     write_row: Address  # the main kernel's, so that it is compiled only once
-    awaits_stiffness: int  # whether Python is to be asked for it as soon as the stiff method would be tried
+    awaits_stiffness: int  # whether to ask Python for this method as soon as the stiff one would be tried
     worst_condition: float  # the greatest `bounds.condition` of a regime that it steps
     longest: float  # the step of level 0
     row_spacing: float  # infinity if the rows are the steps

@@ -50,9 +50,9 @@ class Forcing(ctypes.Structure):
     samples: Rows  # (NODES, count) across the step in hand
     polynomials: Rows  # (count, NODES) the fits to those
     peaks: Doubles  # (count,) the largest magnitude of each so far
-    centre_count: int  # of the values that pass through zero where a formula may have a bump
+    centre_count: int  # of the indicators, which pass through zero where a formula may have a bump
     rate_count: int  # the first so many of those are rates of arguments, in 1/s; the rest are arguments
-    centre_routine: Address  # those values, and then the summed angular frequencies of the sines in them
+    centre_routine: Address  # the indicators, and then the summed angular frequencies of the sines in them
     centres: Rows  # (3, centre_count + 1) its output at both ends of an interval, and within it
 
 

@@ -80,8 +80,8 @@ class Stiff(ctypes.Structure):
     columns: Integers
     factors: Doubles  # L and U, on that pattern
     work: Doubles  # (n,)
-    dense_factor: Address  # this and the next: see `runtime.dense_factors`; or 0
-    dense_solve: Address
+    dense_factor: Address  # LAPACK's LU factorisation, from `runtime.workspace.dense_factors`; 0 for a sparse matrix
+    dense_solve: Address  # its solution with those factors; likewise
 
 
 @record

@@ -23,7 +23,7 @@ class Tolerances(ctypes.Structure):
     fading: Doubles  # (n,) the factor by which that fades in a step
     group_count: int  # of the groups that may die away and grow again
     groups: Integers  # the number of each quantity's group, from 1; 0 if it is in none
-    levels: Doubles  # (1 + group_count,) the most that any state of each group has of its peak; the first is 1
+    remaining: Doubles  # (1 + group_count,) the largest |state| / peak in each group; 1 for the number 0
     signs: Doubles  # (n,) the sign that each state had first
     peaks: Doubles  # the largest magnitude of each quantity so far
     births: Doubles  # (n,) the time at which each state left zero, or what was as good as zero; else minus infinity

@@ -123,7 +123,7 @@ def fill_tolerances(storage: Storage) -> None:
     storage.attach(tolerances, sizes=np.zeros(n), peaks=np.zeros(count))
     storage.attach(tolerances, fading=np.full(n, _FADING), signs=n)
     tolerances.group_count = storage.program.regrowth_groups.max(initial=0)
-    storage.attach(tolerances, levels=np.ones(1 + tolerances.group_count))
+    storage.attach(tolerances, remaining=np.ones(1 + tolerances.group_count))
     storage.attach_as_is(tolerances, groups=storage.program.regrowth_groups)
 
 
