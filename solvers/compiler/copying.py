@@ -41,7 +41,7 @@ class TapeCopier:
         self.names: dict[str, int] = {}
         self.draws = 0
         self.width = 1
-        """That of the entry in hand."""
+        """The width of the entry in hand, which is 1 unless the tape is folded."""
 
     def copy(self, tape: FoldedTape) -> None:
         """Copy every entry, and connect the block's output wires to their nodes."""

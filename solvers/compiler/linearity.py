@@ -42,9 +42,9 @@ _OPAQUE = frozenset(["inverse", "call", "result", "sense", "sensitivity"])
 _LEAST_SPLIT_STATES = 40
 """A model with fewer states is stepped as cheaply with its nonlinearities left in."""
 _LEAST_ONE_REGIME_STATES = 150
-"""With fewer, regimes are cheap enough."""
+"""With fewer states, regimes are cheap enough that no form `in_one_regime` is looked for."""
 _STATES_PER_POLYNOMIAL = 7
-"""A model must have so many for each nonlinearity and each argument, whose polynomials have as many terms."""
+"""A model must have so many states for each nonlinearity and each argument, whose polynomials have as many terms."""
 
 
 class LinearForm(NamedTuple):
@@ -58,13 +58,16 @@ class LinearForm(NamedTuple):
 
 
 class Linearity(NamedTuple):
-    """The form of a linear model, and the states whose rates have inputs: `ramped` in the time, or else only `held`."""
+    """What the exact method needs to know of a model that is linear, or that is so once a few nodes are split off."""
 
     dynamics: LinearForm
+    """The form of the rates and the watched signals."""
     with_signals: LinearForm | None
     """The form of the dynamics and all the signals together, unless the signals are better left to their routine."""
     ramped: list[int]
+    """The states whose rates have a term in the time itself."""
     held: list[int]
+    """The other states whose rates have a held term."""
     split: Split | None = None
     """The nonlinearities that must be taken out for all this to hold."""
     in_one_regime: Linearity | None = None
@@ -78,23 +81,23 @@ def find_linearity(equations: Equations, controlled: Sequence[int], signals: Seq
     of_unknowns = _kinds_of_unknowns(equations)
     terms = _Terms(equations, of_unknowns)
     # Roots need their zones sized as the run goes, and only stretches with nonlinearities are short enough for that.
-    found = None if equations.roots else _whole(terms, controlled, signals)
+    found = None if equations.roots else _as_written(terms, controlled, signals)
     if found is None and len(equations.states) >= _LEAST_SPLIT_STATES:
-        found = _in_parts(terms, controlled)
+        found = _with_split(terms, controlled)
     if found and found.dynamics.keys and len(equations.states) >= _LEAST_ONE_REGIME_STATES:
-        return found._replace(in_one_regime=_in_parts(_Terms(equations, of_unknowns, may_switch=False), controlled))
+        return found._replace(in_one_regime=_with_split(_Terms(equations, of_unknowns, may_switch=False), controlled))
     return found
 
 
-def _in_parts(terms: _Terms, controlled: Sequence[int]) -> Linearity | None:
+def _with_split(terms: _Terms, controlled: Sequence[int]) -> Linearity | None:
     """The form of what is left of the `controlled` nodes when their nonlinearities are split off, if they can be."""
-    terms.form(controlled)
+    terms.form(controlled)  # This works out the kinds that `split` reads.
     split = terms.split(controlled)
-    rest = split and _whole(_Terms(split.equations, _kinds_of_unknowns(split.equations)), split.linear_part, ())
+    rest = split and _as_written(_Terms(split.equations, _kinds_of_unknowns(split.equations)), split.linear_part, ())
     return rest._replace(with_signals=None, split=split) if rest else None
 
 
-def _whole(terms: _Terms, controlled: Sequence[int], signals: Sequence[int]) -> Linearity | None:
+def _as_written(terms: _Terms, controlled: Sequence[int], signals: Sequence[int]) -> Linearity | None:
     """The form of the `controlled` nodes, if they are linear as they stand."""
     equations = terms.equations
     dynamics = terms.form(controlled)
@@ -126,7 +129,7 @@ def _kinds_of_unknowns(equations: Equations) -> int:
 class _Terms:
     """Works out the kinds of term in nodes, and gathers their coefficients and sines.
 
-    Unless coefficients `may_switch`, the product of one that does with a state counts as nonlinear.
+    Without `may_switch`, a state times a coefficient that instants change counts as nonlinear.
     """
 
     def __init__(self, equations: Equations, of_unknowns: int, may_switch: bool = True) -> None:
@@ -197,6 +200,7 @@ class _Terms:
         return [operand for operand in self._operands(node) if self.kinds[operand] & _NONLINEAR]
 
     def _nonlinear_operands_but_rows(self, node: int) -> list[int]:
+        """Those that are not rows of a matrix product."""
         return [operand for operand in self._nonlinear_operands(node) if self.graph.op[operand] != "dot"]
 
     def _is_sum(self, node: int) -> bool:
@@ -267,8 +271,9 @@ class _Terms:
         if op not in ("mul", "div", "select"):
             return None
         is_second = op == "div" or (op == "mul" and self.kinds[operands[0]] & _MOVING != 0)
-        is_fixed = not self._may_switch and any(self.kinds[operand] & (_STATE | _NONLINEAR) for operand in operands)
-        barred = _MOVING | _SWITCHED if is_fixed else _MOVING
+        barred = _MOVING
+        if not self._may_switch and any(self.kinds[operand] & (_STATE | _NONLINEAR) for operand in operands):
+            barred |= _SWITCHED
         return None if self.kinds[operands[is_second]] & barred else int(is_second)
 
     def _scaled(self, op: str, operands: tuple[int, ...]) -> int:

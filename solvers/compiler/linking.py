@@ -45,22 +45,26 @@ def link(flat: FlatDiagram) -> Equations:
         for op, _, _ in part.tape.entries
     ):
         with contextlib.suppress(DiagramError):
-            if not (equations := _link(flat, True)).undifferentiable:
+            if not (equations := _link(flat, optional_derivatives=True)).undifferentiable:
                 return equations
-    return _link(flat, False)
+    return _link(flat, optional_derivatives=False)
 
 
 def link_folded(flat: FlatDiagram) -> Equations:
     """The same equations with their wide signals folded (see `folding`), if they have any and those can be."""
     if any(part.tape.batches for part in flat.parts.values()):
         with contextlib.suppress(NotFoldable, DiagramError):  # A mistake is for the scalar equations to confirm.
-            equations = _link(flat, True, folded_tape)
+            equations = _link(flat, optional_derivatives=True, form=folded_tape)
             limits.check_linked(equations)
             return equations
     return link(flat)
 
 
 def _link(flat: FlatDiagram, optional_derivatives: bool, form: Callable[[Tape], FoldedTape] = scalar_tape) -> Equations:
+    """The equations, from each block's tape in this `form`: folded or scalar.
+
+    With `optional_derivatives`, the ideal derivatives that blocks need only at times are taken like any other.
+    """
     formed = {path: form(part.tape) for path, part in flat.parts.items()}
     states = sum(
         tape.widths.get(at, 1)

@@ -12,12 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...graph.flat import FlatDiagram
-from ...graph.ordering import reachable
 from ..kernel import structs
-from ..kernel.structs import Action
 from . import calculus, impulses, varying_delays
 from .accuracy.forcing import Centres, find_centres, find_forcing
-from .accuracy.regrowth import find_regrowing
 from .compression import compressed_jacobian
 from .equations import Equations
 from .expressions import NotFoldable
@@ -27,11 +24,11 @@ from .linearity import Linearity, find_linearity
 from .linking import link_folded
 from .lowering import lower
 from .machine_code import LoadedCode, assemble
-from .relative_degrees import relative_degrees
 from .rounding import term_sizes
 from .scheduling import Routine, Scheduler
 from .sparsity import Pattern, factor_pattern
 from .surfaces import Switch, find_contacts
+from .tables import channel_tables, group_table, integers, mode_table, rule_table, table
 
 _MAX_OPTIMISED_STEPS = 30_000
 """The length of code, in steps, up to which better code repays the time that it takes to generate."""
@@ -88,7 +85,7 @@ class Program:
         drivers = {wire: _driver(folded, wire) for port in folded.wires.values() for wire in port}
         self.signal_index = dict(zip(unfolded(dict.fromkeys(drivers.values())), itertools.count()))
         self._signal_places = np.zeros((2, len(folded.graph)), np.int64)
-        """For each folded wire, where `signals` puts its first element, and the distance to the next."""
+        """For each folded wire, where `signals` puts its first element, and the distance from there to the next."""
         self._signal_places[0, list(drivers)] = [self.signal_index[driver] for driver in drivers.values()]
         self._signal_places[1, [wire for wire, driver in drivers.items() if driver in folded.graph.widths]] = 1
         assignments = [
@@ -108,45 +105,32 @@ class Program:
             *scheduler.loops,
         ]
         self._controlled = [*equations.rates(), *watch.outputs]
+        """The nodes whose errors are controlled: the rates, the delays' inputs and the event functions."""
         self.forcing = unfolded(forcing)
         self.centres = Centres(unfolded(centres.nodes), len(unfolded(centres.nodes[: centres.rate_count])))
-        groups = _regrowing(self._unfolding)
-        followed = [state.node for state in equations.states] + [channel.node for channel in equations.channels]
-        self.regrowth_groups = integers([groups.get(node, 0) for node in followed] + [0] * len(event_functions))
+        self.regrowth_groups = group_table(self._unfolding)
         self.code = self.compile([*map(self._unfolding.folded_routine, routines), *self._guard_routines()])
         slots = equations.graph.slots
         self.assignments = table(structs.Assignment, [(slots[target], gate) for target, _, gate in assignments])
-        upstream = reachable(folded.derivatives.values() if folded.modes else (), folded.graph.between_instants)
-        modes = {mode.node for mode in folded.modes}
-        driving = set(unfolded(modes & upstream))
-        if driving and "gather" in folded.graph.op:  # Then only some of their elements may drive a state.
-            driving = reachable(equations.derivatives.values(), equations.graph.between_instants)
-        live = set(unfolded(modes & scheduler.live_among(upstream)))
-        self.modes = table(
-            structs.Mode,
-            [
-                (slots[mode.node], bool(mode.texts), 0, mode.loop, mode.node in driving, mode.node in live)
-                for mode in equations.modes
-            ],
-        )
+        self.modes = mode_table(self._unfolding, scheduler)
         self.event_function_modes = integers(
             [at for at, mode in enumerate(equations.modes) for _ in mode.event_functions]
         )
         self.watched_states = self._states_read_by(Routine("watch", watched))
-        self.rules = _rules(equations)
+        self.rules = rule_table(equations)
         self.impulses = impulses.tables(equations)
         self.draws = table(
             structs.Draw,
             [(slots[n.node], n.clock, noise_key(equations.graph.owner[n.node], n.ordinal)) for n in equations.noises],
         )
-        self.channels, self.dependencies = _channels(self._unfolding)
+        self.channels, self.dependencies = channel_tables(self._unfolding)
         self.has_nested_delays = varying_delays.are_nested(equations)
         variables = [
             each for each in (*equations.states, *equations.memories, *equations.guesses) if each.node in slots
         ]
         self.variable_slots = integers([slots[each.node] for each in variables])
-        self._memoized_slots = integers(list(equations.memoized.values()))
         self.initial_slots = integers([each.initial for each in variables])
+        self._memoized_slots = integers(list(equations.memoized.values()))
 
     def jacobian(self) -> Jacobian:
         """The Jacobian of the state derivatives, compiled when the stiff method first needs it."""
@@ -246,16 +230,6 @@ class Program:
         )
 
 
-def integers(values: Sequence[int]) -> np.ndarray:
-    """An array that the kernel can read as `Integers`."""
-    return np.array(values, dtype=np.int64)
-
-
-def table(record: Any, rows: Sequence[tuple[Any, ...]]) -> Any:
-    """A C array of the structure `record`, from a tuple of fields for each element."""
-    return (record * len(rows))(*rows)
-
-
 def _driver(equations: Equations, wire: int) -> int:
     """The first of a chain of wires, so that a signal is output once however many ports carry it."""
     graph = equations.graph
@@ -264,55 +238,6 @@ def _driver(equations: Equations, wire: int) -> int:
     return wire
 
 
-def _regrowing(unfolding: Unfolding) -> dict[int, int]:
-    """The number, from 1, of the group of each scalar node that `find_regrowing` puts in one."""
-    try:
-        groups = find_regrowing(unfolding.folded)
-    except NotFoldable:
-        groups = find_regrowing(unfolding.equations)
-        return {node: number for number, group in enumerate(groups, 1) for node in group.nodes}
-    numbers: dict[tuple[int, int], int] = {}
-    return {
-        each: numbers.setdefault((at, 0 if group.whole else element), len(numbers) + 1)
-        for at, group in enumerate(groups)
-        for node in group.nodes
-        for element, each in enumerate(unfolding.elements([node]))
-    }
-
-
 def noise_key(path: str, ordinal: int) -> int:
     """The key of a noise stream: a hash of its block's path and its number there, which other blocks do not affect."""
     return int.from_bytes(hashlib.blake2b(f"{path}#{ordinal}".encode(), digest_size=8).digest(), "little", signed=True)
-
-
-def _rules(equations: Equations) -> Any:
-    """The table of `structs.Rule`, each with its range of assignments."""
-    rows = []
-    first = 0
-    owners = {rule.owner: at for at, rule in enumerate(equations.rules)}
-    for rule in equations.rules:
-        end = first + len(rule.changes)
-        action = Action[rule.kind.upper()]
-        rows.append((rule.rank, owners[rule.owner], action, bool(rule.text), first, end, rule.element or 0))
-        first = end
-    return table(structs.Rule, rows)
-
-
-def _channels(unfolding: Unfolding) -> tuple[Any, Any]:
-    """The tables of `structs.Channel`, with no delay times yet, and of `structs.Dependency`."""
-    equations = unfolding.equations
-    channels = table(structs.Channel, [()] * len(equations.channels))
-    dependencies: list[tuple[int, int]] = []
-    for channel, row, (degree, degrees) in zip(equations.channels, channels, relative_degrees(unfolding), strict=True):
-        row.relative_degree = degree
-        row.slot = equations.graph.slots[channel.node]
-        row.initial = channel.initial
-        row.window = channel.window
-        row.pause_slot = 0 if channel.paused is None else equations.graph.slots[channel.paused]
-        row.varies = channel.source in equations.varying
-        row.cursor = -1
-        row.first_segment = -1
-        row.first_dependency = len(dependencies)
-        row.dependency_count = len(degrees)
-        dependencies += degrees.items()
-    return channels, table(structs.Dependency, dependencies)

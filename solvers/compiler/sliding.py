@@ -6,10 +6,11 @@ from ...blocks.core.tape import ONE, ZERO
 from ...graph.ordering import components, reachable
 from . import calculus
 from .operations import PARTIALS, RELATIONS
-from .program import Jacobian, Program, integers
+from .program import Jacobian, Program
 from .scheduling import Routine, Scheduler
 from .sparsity import factor_pattern
 from .surfaces import Contact, Switch
+from .tables import integers
 from .varying_delays import to_second_order
 
 

@@ -57,7 +57,7 @@ class _Known(NamedTuple):
 
 
 _latest: weakref.WeakKeyDictionary[Program, _Known] = weakref.WeakKeyDictionary()
-"""Those of each program's last run of its own diagram, or of a retuned copy of that."""
+"""The columns of each program's last run of its own diagram, or of a retuned copy of that."""
 
 
 def columns_of(program: Program, flat: FlatDiagram, taps: Mapping[str, Tap], all_outputs: bool) -> Columns:
@@ -66,7 +66,7 @@ def columns_of(program: Program, flat: FlatDiagram, taps: Mapping[str, Tap], all
     With `all_outputs`, columns are added for the diagram's outputs that the taps do not cover.
     """
     wanted = list(taps.items())
-    if flat._taps is not program.flat._taps:
+    if flat._taps is not program.flat._taps:  # Only a retuned copy shares those, and so has the same names.
         return _columns(program, flat, taps, all_outputs)
     known = _latest.get(program)
     if known and known.wanted == wanted and known.all_outputs == all_outputs and known.fits(flat):

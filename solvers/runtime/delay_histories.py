@@ -94,7 +94,7 @@ def restore(
     # `compact_history` leaves gaps, before which only a delay that was disabled can read.
     gaps = np.flatnonzero(np.diff(starts) > kept[:-1, 2] + _GAP_ROUNDING * np.abs(starts).max())
     kept_since = starts[gaps[-1] + 1 if gaps.size else 0]
-    is_whole = kept_since <= workspace.origin
+    is_whole = kept_since <= workspace.setup.origin
     while history.mask < count + _SPARE_SEGMENTS:
         workspace.grow_history()
     segments, orders, polynomials = workspace.ring()

@@ -1,6 +1,8 @@
 """Whether `auto` is to change to the exact method, by estimates of each method's work in nanoseconds.
 
-They are counted and not timed, as those of `kernel.exact.work` are, which shares the rest of the run among the methods.
+They are counted and not timed, like those of `kernel.exact.work`, by which the rest of the run is shared out.
+The outlay is the work of making ladders and step matrices, which comes before any exact step has saved anything.
+`kernel.structs.exact` defines the other terms.
 """
 
 from __future__ import annotations
@@ -32,8 +34,9 @@ _PER_ELIMINATION = 0.05
 _USUAL_STIFF_STEPS = 500
 """The steps that the stiff method is expected to take, before it has taken any."""
 _CACHED_ELEMENTS = 2**16
+"""The most elements of a step matrix that stay in the processor's cache: 512 KiB."""
 _STREAMED_WORK = 0.12
-"""One element of a step matrix that has more than those, and so does not stay in the processor's cache."""
+"""The work of one element of a larger one, in a step."""
 _USUAL_LADDER = 16
 """The matrix products that a regime is expected to take."""
 _LADDERS_PER_SIGNAL = 1
@@ -45,7 +48,7 @@ _MOST_LADDERS = 12
 _NEGLIGIBLE_WORK = 2e5
 """Work that is too little to weigh."""
 _MOST_OUTLAY = 24
-"""Ladders may cost at most this many times the work that is certain, since a run's first steps are a poor guide."""
+"""The outlay may be at most this many times the work spent so far, since a run's first steps are a poor guide."""
 
 
 def ordinary_work(workspace: Workspace) -> float:
@@ -62,11 +65,11 @@ def element_work(n: int) -> float:
 def is_long(workspace: Workspace, periods: Sequence[float]) -> bool:
     """Whether enough is left of the run to consider the exact method. `periods` are those of its clocks."""
     run = workspace.run
-    size = max(1, workspace.program.code.steps / SMALL_MODEL**2)
+    step_weight = max(1, workspace.program.code.steps / SMALL_MODEL**2)  # In steps of a small, dense model.
     steps = _steps_to_go(run, periods)
     if not (workspace.setup.every or _is_stiff(run) or steps > _TOO_MANY_ROWS):
         return False
-    return bool(steps * size + _ROW_SHARE * _rows_to_go(workspace) >= _MANY_STEPS)
+    return bool(steps * step_weight + _ROW_SHARE * _rows_to_go(workspace) >= _MANY_STEPS)
 
 
 def repays(workspace: Workspace, linearity: Linearity, periods: Sequence[float], longest: float) -> bool:
@@ -78,14 +81,14 @@ def repays(workspace: Workspace, linearity: Linearity, periods: Sequence[float],
     watched = run.watch.event_function_count + (len(linearity.split.arguments) if linearity.split else 0)
     ladders = 1 + _LADDERS_PER_KEY * len(linearity.dynamics.keys) + _LADDERS_PER_SIGNAL * watched
     outlay = ladder * min(ladders, _MOST_LADDERS)
-    exactly = outlay + (run.stop - run.t) / longest * element_work(run.n) * run.n**2
+    exact_work = outlay + (run.stop - run.t) / longest * element_work(run.n) * run.n**2
     spent = run.counts.steps * ordinary_work(workspace) + run.counts.stiff_steps * _stiff_work(workspace)
     is_affordable = _is_stiff(run) or outlay < _MOST_OUTLAY * spent
-    return bool(is_affordable and exactly < _others_work(workspace, periods))
+    return bool(is_affordable and exact_work < _others_work(workspace, periods))
 
 
 def regimes_are_dear(workspace: Workspace, key_count: int) -> bool:
-    """Whether the regimes of so many keys would cost more than a step for each row, which one regime would take."""
+    """Whether the regimes of so many keys would cost more than `Linearity.in_one_regime`, with a step for each row."""
     run = workspace.run
     row_by_row = _rows_to_go(workspace) * element_work(run.n) * run.n**2
     return bool(row_by_row < _LADDERS_PER_KEY * key_count * _ladder_work(run.n))

@@ -47,7 +47,7 @@ from ...graph.flat import FlatDiagram
 from ..kernel.structs import LEAST_TOLERANCE
 from ..state import State
 from . import delay_histories
-from .saving import value_of
+from .saving import parameter_value
 from .state_layout import StateLayout, layout_of
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ def _warn_of_dropped_parameters(flat: FlatDiagram, saved: Mapping[str, Any] | Se
     given = {*flat.diagram._set_names, *(fed - flat.diagram.parameters.keys())}
 
     def is_same(name: str) -> bool:
-        return values[name] is not None and np.array_equal(np.asarray(values[name], float), value_of(flat, name))
+        return values[name] is not None and np.array_equal(np.asarray(values[name], float), parameter_value(flat, name))
 
     if dropped := [name for name in values if name not in given and not is_same(name)]:
         warn(
@@ -223,7 +223,7 @@ def _restore_solver(runner: Runner, layout: StateLayout, solver: Mapping[str, An
     for path, indices in layout.sources.items():
         for at, saved in zip(indices, solver["impulses"][path], strict=True):
             source = workspace.sources[at]
-            memory[runner.program.impulses.slots[run.n + at]], source.slope, source.peak = map(float, saved)
+            memory[layout.accounted[at]], source.slope, source.peak = map(float, saved)
     for path, slots in layout.totals.items():
         memory[slots] = solver["totals"][path]
     for path, slots in layout.unknowns.items():

@@ -88,8 +88,8 @@ class Runner:
         run_limits.check_spacings(flat, equations, memory, settings, stop)
         origin = float(initial._solver["origin"]) if isinstance(initial, State) else settings.start
         self._kernel = kernel()
-        shaping = settings.start, settings.every, settings.method, settings.rtol, settings.atol, settings.step
-        self.workspace = take_workspace(program, Setup(*shaping, origin, len(memory), columns.wires))
+        of_layout = settings.start, settings.every, settings.method, settings.rtol, settings.atol, settings.step
+        self.workspace = take_workspace(program, Setup(*of_layout, origin, len(memory), columns.wires))
         self.workspace.begin(memory, settings, stop)
         self.run = self.workspace.run
         self.run.solve_loop = self._kernel.solve_loop
@@ -133,13 +133,13 @@ class Runner:
                 self.callbacks.close()
 
     def finish_and_release(self, progress: bool = True, keeps_state: bool = False) -> Result:
-        """`finish`, for callers that want only the result. This spends the runner: a later run has its memory."""
+        """`finish`, for callers that want only the result. It ends with `release`."""
         result = self.finish(None, progress, keeps_state)
         self.release()
         return result
 
     def release(self) -> None:
-        """Give the run's memory to a later one. This spends the runner."""
+        """Give the run's memory to a later one. The runner cannot be used after this."""
         workspace = self.workspace
         del self.workspace, self.run, self.surfaces, self.log
         give_back(workspace)
@@ -288,6 +288,7 @@ class Runner:
             run.status = Status.RUNNING
 
     def _load_exact(self) -> None:
+        """Answer the kernel's request for the exact method."""
         exact.load(self.workspace, self.settings)
         self.run.status = Status.RUNNING
 

@@ -27,9 +27,10 @@ _MOST_COPIED_SLOTS = 2**12
 
 
 class PendingState:
-    """What makes the state of a run that is paused in an instant, or has not begun. It shares nothing with the run.
+    """A copy of a run's numbers, from which its `State` is made when that is first read.
 
-    `entries` are those of the state that are ready. It is pickled and deeply copied as the state itself.
+    The run must be paused in an instant, or not have begun. `entries` are those of the state that are made at once.
+    Pickling or deep copying this gives the state itself.
     """
 
     def __init__(self, runner: Runner) -> None:
@@ -50,10 +51,10 @@ class PendingState:
             elif isinstance(block, HeldInput):
                 self._inputs[name] = (self._copy.memory[layout.held[name]] if block.settable else block.value).tolist()
         self.entries: dict[str, Any] = {
-            "origin": runner.workspace.origin,
+            "origin": runner.workspace.setup.origin,
             "seed": runner.settings.seed,
             "noise": runner.settings.noise,
-            "parameters": {name: value_of(flat, name) for name in flat.diagram._set_names},
+            "parameters": {name: parameter_value(flat, name) for name in flat.diagram._set_names},
             "series": series,
             "listed": [event[1:] for event in runner.log.listed_before if event.time == t],
             "surfaces": runner.surfaces.saved(),
@@ -65,7 +66,7 @@ class PendingState:
         return State, (state.name, state.t, state.variables, state.inputs, state._solver)
 
     def for_result(self) -> State | PendingState:
-        """Itself, or the state if that is much smaller."""
+        """What a result is to hold: this, or the state itself if that takes much less memory."""
         return self if len(self._copy.memory) <= _MOST_COPIED_SLOTS else self.state
 
     @functools.cached_property
@@ -97,7 +98,7 @@ class PendingState:
         return State(self._name, run.t, variables, self._inputs, solver)
 
 
-def value_of(flat: FlatDiagram, name: str) -> Any:
+def parameter_value(flat: FlatDiagram, name: str) -> Any:
     """A parameter's value as a number or a list; None if it is anything else, or the diagram has none of that name."""
     try:
         value = flat.root.scope.peek(name) if name in flat.diagram.parameters else flat.parameter(name)[0]

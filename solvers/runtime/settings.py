@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..compiler.program import Program
 
 _PLAIN_TYPES = frozenset({float, int, bool, type(None)})
-"""Those of the values that mean the same in any diagram."""
+"""The types of the values that mean the same in any diagram."""
 
 
 def _signals(written: Any, context: Context, unit: str | None) -> tuple[str, ...]:
@@ -74,7 +74,7 @@ def read_settings(flat: FlatDiagram, overrides: Mapping[str, Any]) -> tuple[Sett
     section = flat.diagram.simulation
     values = {**section, **overrides}
     try:
-        settings = _correct_settings(values, flat, overrides)
+        settings = _quick_settings(values, flat, overrides)
     except (DiagramError, KeyError, TypeError):
         settings = None
     settings = settings or _resolved_settings(values, flat.root.scope, _places(flat, overrides))
@@ -108,8 +108,8 @@ def _resolved_settings(values: Mapping[str, Any], scope: Context | None, places:
     return settings
 
 
-def _correct_settings(values: Mapping[str, Any], flat: FlatDiagram, overrides: Mapping[str, Any]) -> Settings:
-    """The same many times faster, for values that hold no mistake. It raises at the first, and does not explain."""
+def _quick_settings(values: Mapping[str, Any], flat: FlatDiagram, overrides: Mapping[str, Any]) -> Settings:
+    """`_resolved_settings`, many times faster. At any mistake it raises, and leaves the explanation to that."""
     settings = object.__new__(Settings)
     fields = vars(settings)
     fields.update(_default_settings())
@@ -138,7 +138,7 @@ def _plain_setting(name: str, written: Any) -> Any:
 
 
 def warn_of_unplayed_data(flat: FlatDiagram, settings: Settings, program: Program | None = None) -> None:
-    """Warn of each recording that lies wholly outside the run. Its `program` spares the search for them."""
+    """Warn of each recording that lies wholly outside the run. With the `program`, they are looked for only once."""
     for path in flat.parts if program is None else _recordings(program):
         member = flat.parts[path].member
         if isinstance(member.block, TimeSeries) and settings.stop is not None:

@@ -13,9 +13,9 @@ import numpy as np
 
 from ...graph.flat import FlatDiagram
 from ..compiler.operations import RELATIONS
-from ..compiler.program import integers, table
 from ..compiler.sliding import SlidingCode, sliding_code
 from ..compiler.surfaces import Switch, find_switches
+from ..compiler.tables import integers, table
 from ..kernel import structs
 from ..kernel.structs import NOTICE_STRIDE, REACH_SHARE, Notice, Status
 from ..result_parts import Event

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...graph.feeding import input_members
-from ..compiler.program import Program, integers
+from ..compiler.program import Program
+from ..compiler.tables import integers
 from .per_program import once_per_program
 
 
@@ -21,8 +22,9 @@ class StateLayout(NamedTuple):
     types: dict[str, str]
     slots: dict[str, int]
     slot_array: np.ndarray
+    """The values of `slots`, in order."""
     state_names: list[str]
-    """Those of the continuous states, in the order of their slots."""
+    """The names of the continuous states, in the order of their slots."""
     held: dict[str, list[int]]
     modes: dict[str, list[int]]
     channels: dict[str, list[int]]
@@ -57,21 +59,21 @@ def layout_of(program: Program) -> StateLayout:
     named = {each.name: graph.slots[each.node] for each in variables if graph.owner[each.node] not in ports}
     held = slots([each.node for each in equations.memories if graph.owner[each.node] in ports])
     return StateLayout(
-        {
+        types={
             path: part.member.written.type_name
             for path, part in program.flat.parts.items()
             if hasattr(part.member.written, "type_name")
         },
-        named,
-        integers(list(named.values())),
-        [state.name for state in equations.states],
-        {ports[path]: each for path, each in held.items()},
-        indices(mode.node for mode in equations.modes),
-        indices(channel.node for channel in equations.channels),
-        indices(source.pulse for source in equations.impulse_sources),
-        slots([total.node for total in equations.totals]),
-        slots([node for loop in equations.loops for node in loop.unknowns]),
-        {port: path for path, port in ports.items()},
-        program.impulses.slots[len(equations.states) :],
-        [channel.time for channel in equations.channels],
+        slots=named,
+        slot_array=integers(list(named.values())),
+        state_names=[state.name for state in equations.states],
+        held={ports[path]: each for path, each in held.items()},
+        modes=indices(mode.node for mode in equations.modes),
+        channels=indices(channel.node for channel in equations.channels),
+        sources=indices(source.pulse for source in equations.impulse_sources),
+        totals=slots([total.node for total in equations.totals]),
+        unknowns=slots([node for loop in equations.loops for node in loop.unknowns]),
+        inputs={port: path for path, port in ports.items()},
+        accounted=program.impulses.slots[len(equations.states) :],
+        delay_times=[channel.time for channel in equations.channels],
     )

@@ -18,9 +18,10 @@ _SHARPENING = frozenset(["exp", "expm1", "tanh", "erf", "atan", "cosh", "div", "
 
 
 class Centres(NamedTuple):
-    """The nodes that pass through zero where a formula of time may have a bump. `structs.Forcing` gives their order."""
+    """The indicators, which pass through zero at the centre of any bump that a formula of time may have."""
 
     nodes: list[int]
+    """Those that are rates of arguments, those that are arguments, and last the summed frequency of their sines."""
     rate_count: int
 
 
@@ -47,7 +48,7 @@ def find_forcing(equations: Equations, driven: Sequence[int]) -> list[int]:
 
 
 def find_centres(equations: Equations, forcing: Sequence[int]) -> Centres:
-    """The centres of the bumps that these formulas may have.
+    """The indicators of the bumps that these formulas may have.
 
     However narrow the bump exp(-((t - 5) / w)²) is, the argument of its `exp` is smooth, and its rate is zero at the
     bump. So is that of a denominator, or of the base of a high power. The argument of a `tanh` is itself zero there.

@@ -5,7 +5,7 @@ peak comes back with it, so such a state must be held to `rtol` however small it
 
 - Its states all drive one another, perhaps through delays, samplers and limits. Or it is a part of such a loop whose
   rates have no term in the other states alone: one state, or those that drive one another directly.
-- Something else that changes scales that feedback or switches it, so a decay need not last.
+- That feedback is scaled or switched by another value that changes, so a decay need not last.
 
 An input that is added plays no part here, since it may be zero. If it is not, the group does not die away, and its
 tolerances stay as they are.
@@ -55,8 +55,8 @@ def find_regrowing(equations: Equations) -> list[Group]:
         if any(graph.op[node] == "gather" for node in nodes):
             raise NotFoldable("the elements of a wide state may or may not drive one another")
         loop = _Loop(equations, set(nodes), sources, products)
-        if steep.isdisjoint(nodes) and loop.has_changing_coefficient(loop.every):
-            groups.append(loop.every._replace(nodes=loop.every.nodes.union(loop.sources)))
+        if steep.isdisjoint(nodes) and loop.has_changing_coefficient(loop.all_states):
+            groups.append(loop.all_states._replace(nodes=loop.all_states.nodes.union(loop.sources)))
         if sum(map(graph.width, states)) > 1:
             groups += [part for part in loop.self_scaling_parts(steep) if loop.has_changing_coefficient(part)]
     return groups
@@ -97,10 +97,10 @@ class _Loop:
         self.sources = {node: source for node, source in sources.items() if node in nodes}
         self.products = products
         owners = {self.graph.owner[node] for node in nodes}
-        self.regimes = {node for node in equations.changed_by_rules if self.graph.op[node] == "memory"}
-        self.regimes = {node for node in self.regimes if self.graph.owner[node] in owners}
+        memories = [node for node in equations.changed_by_rules if self.graph.op[node] == "memory"]
+        self.own_memories = {node for node in memories if self.graph.owner[node] in owners}
         """The memories by which its own blocks tell whether they are stuck or limited. Those follow the loop."""
-        self.every = self._states_of(nodes)
+        self.all_states = self._states_of(nodes)
 
     def _states_of(self, nodes: Collection[int]) -> Group:
         """The group of the states among nodes that all drive one another."""
@@ -109,9 +109,9 @@ class _Loop:
         return Group(states, is_scalar or any(self.graph.op[node] == "sum" for node in nodes))
 
     def self_scaling_parts(self, steep: set[int]) -> list[Group]:
-        """The parts whose rates are zero if they are, and if all that is added from outside the loop is; largest first.
+        """The parts of the loop that can stay at zero whatever the rest of it does, the largest first.
 
-        None has a `steep` node in its own feedback.
+        Inputs from outside the loop are taken to be zero. No part has a `steep` node in its own feedback.
         """
         parts: dict[int, set[Group]] = {}
         for nodes in components(self.nodes, lambda node: self.nodes.intersection(self.drivers(node))):
@@ -119,7 +119,7 @@ class _Loop:
                 part = self._states_of(nodes)
                 parts |= {state: {part, self._states_of([state])} for state in part.nodes}
         zeroed_by = self._zeroed_by(parts)
-        smaller = set().union(*parts.values()) - {self.every}
+        smaller = set().union(*parts.values()) - {self.all_states}
         return [
             part
             for part in sorted(smaller, key=lambda part: (-len(part.nodes), not part.whole, min(part.nodes)))
@@ -153,14 +153,14 @@ class _Loop:
         return found
 
     def has_changing_coefficient(self, group: Group) -> bool:
-        """Whether something else that changes scales or switches the feedback of a group, but to freeze it."""
+        """Whether the feedback of a group is scaled or switched by another changing value, other than to zero."""
         graph = self.graph
         states = group.nodes
         read = reachable([_unfrozen(graph, self.derivatives[state]) for state in states], self._operands)
         leaves = {node for node in read if graph.op[node] in _CHANGING and node not in self.sources}
         own = graph.downstream(states, self._operands, read)
         others = [] if group.whole else [node for node in own if graph.op[node] in MIXING]  # The other elements.
-        changing = graph.downstream([*leaves.difference(states, self.regimes), *others], self._operands, read)
+        changing = graph.downstream([*leaves.difference(states, self.own_memories), *others], self._operands, read)
         for node in self.products & own:
             first, second, *_ = graph.args[node]
             if graph.op[node] == "select":
@@ -172,9 +172,7 @@ class _Loop:
 
     def _operands(self, node: int) -> Sequence[int]:
         """What a node's value depends on, by way of comparisons and of the loop's delays too."""
-        return self.sources.get(node) or (
-            [self.graph.data[node]] if self.graph.op[node] == "mode" else self.graph.args[node]
-        )
+        return self.sources.get(node) or self.graph.through_modes(node)
 
 
 def _unfrozen(graph: Graph, rate: int) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compiler.program import integers, table
+from ...compiler.tables import integers, table
 from ...kernel import structs
 from ...kernel.structs import NODES
 from .. import time_base
@@ -24,7 +24,7 @@ _PASSES_PER_SWITCH = 20
 
 
 def fill_timing(storage: Storage) -> None:
-    """Fill `run.timing` with the noise streams."""
+    """Fill `run.timing`, all but its clocks, its seed and its count of draws."""
     timing = storage.run.timing
     equations = storage.program.equations
     timing.count = len(equations.clocks)
@@ -52,7 +52,7 @@ def fill_clocks(storage: Storage) -> None:
             period, offset, endless = storage.memory[clock.numbers.start :][:_PERIODIC_NUMBERS].tolist()
             first, stride, scale = time_base.grid(offset, period)
             latest = time_base.latest_tick(storage.run.start, offset, period)
-            earliest = min(time_base.latest_tick(storage.origin, offset, period), 0) if endless else 0
+            earliest = min(time_base.latest_tick(storage.setup.origin, offset, period), 0) if endless else 0
             past = max(earliest, latest - 1)
             rows.append(((first, stride, scale, past), -1, 0, (first + past * stride) / scale, *slots, earliest))
         else:

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from ...compiler.program import Jacobian, table
+from ...compiler.program import Jacobian
+from ...compiler.tables import table
 from ...kernel import structs
 from ...kernel.structs import NODES
 from .. import tableaus

@@ -25,18 +25,18 @@ class Setup(NamedTuple):
     atol: float | None
     step: float | None
     origin: float
-    """From which rows and fixed steps are counted: the start, or in a resumed run that of the first."""
+    """The time from which rows and fixed steps are counted: the start, or in a resumed run that of the first."""
     size: int
-    """Of the memory."""
+    """The length of the memory."""
     wires: tuple[int, ...]
-    """Those that are recorded."""
+    """The wires that are recorded."""
 
 
-class _Part(NamedTuple):
-    """What one function has made of a run, in a form that is quick to make again."""
+class _Snapshot(NamedTuple):
+    """What one function has filled in of a run, in a form that is quick to put back."""
 
     places: np.ndarray
-    """Of the 8-byte words of the `structs.Run` that it changed."""
+    """The indices of the 8-byte words of the `structs.Run` that it changed."""
     words: np.ndarray
     """Their new values."""
     kept: dict[tuple[int, str], Any]
@@ -44,7 +44,7 @@ class _Part(NamedTuple):
     contents: list[tuple[memoryview, bytes]]
     """Those that a run may change, each with its first contents."""
     size: int
-    """Of the arrays, in bytes."""
+    """The size of the arrays, in bytes."""
 
 
 class Storage:
@@ -53,18 +53,22 @@ class Storage:
     def __init__(self, program: Program, setup: Setup) -> None:
         self.program = program
         self.setup = setup
-        self.origin = setup.origin
         self.run = structs.Run()
         self.memory: np.ndarray
         self.kept_bytes = 0
         """The size of the arrays that `clear` leaves."""
         self._words = np.frombuffer(memoryview(self.run), np.int64)
         self._kept: dict[tuple[int, str], Any] = {}
+        """Every attached array, by the address of its record and the name of its field."""
         self._changing: list[Any] = []
-        self._parts: dict[str, tuple[Hashable, _Part]] = {}
+        """The arrays that a run may change, of those attached since the last snapshot began."""
+        self._snapshots: dict[str, tuple[Hashable, _Snapshot]] = {}
 
     def attach(self, record: Any, **arrays: Any) -> None:
-        """Point a record's fields at arrays, which then live as long as the run. A number means that many zeros."""
+        """Point a record's fields at arrays, which then live as long as the run. A number means that many zeros.
+
+        If they are attached within `fill_once`, a later run finds them reset to their first contents.
+        """
         for name, given in arrays.items():
             if isinstance(given, int):
                 arrays[name] = _array_type(ctypes.c_double, given)()
@@ -83,15 +87,15 @@ class Storage:
 
         It must depend on nothing but the program, the setup and `key`, and may only set fields that are still 0.
         """
-        known = self._parts.get(name)
+        known = self._snapshots.get(name)
         if known is None or known[0] != key:
-            self._parts[name] = key, self._recorded(fill)
-            self.kept_bytes = sum(part.size for _, part in self._parts.values())
+            self._snapshots[name] = key, self._recorded(fill)
+            self.kept_bytes = sum(each.size for _, each in self._snapshots.values())
             return
-        part = known[1]
-        self._words[part.places] = part.words
-        self._kept.update(part.kept)
-        for view, contents in part.contents:
+        snapshot = known[1]
+        self._words[snapshot.places] = snapshot.words
+        self._kept.update(snapshot.kept)
+        for view, contents in snapshot.contents:
             view[:] = contents
 
     def clear(self) -> None:
@@ -100,7 +104,7 @@ class Storage:
         self._kept.clear()
         self._changing.clear()
 
-    def _recorded(self, fill: Callable[[], None]) -> _Part:
+    def _recorded(self, fill: Callable[[], None]) -> _Snapshot:
         """Call `fill`, and note what it does."""
         before = self._words.copy()
         known = set(self._kept)
@@ -110,7 +114,7 @@ class Storage:
         kept = {field: array for field, array in self._kept.items() if field not in known}
         views = [view.cast("B") for each in self._changing if (view := memoryview(each)).nbytes and not view.readonly]
         size = sum([each.nbytes if isinstance(each, np.ndarray) else ctypes.sizeof(each) for each in kept.values()])
-        return _Part(places, self._words[places], kept, [(view, bytes(view)) for view in views], size)
+        return _Snapshot(places, self._words[places], kept, [(view, bytes(view)) for view in views], size)
 
     def attached(self, record: Any, name: str) -> Any:
         """The array that a record's field points to; None if it has none."""
@@ -119,8 +123,9 @@ class Storage:
     def grid(self, spacing: float) -> structs.Grid:
         """Times at this spacing from the origin, of which the next is the first that is not before the start."""
         start = self.run.start
-        k = time_base.latest_tick(start, self.origin, spacing) if start != self.origin else 0
-        first, stride, scale = time_base.grid(self.origin, spacing)
+        origin = self.setup.origin
+        k = time_base.latest_tick(start, origin, spacing) if start != origin else 0
+        first, stride, scale = time_base.grid(origin, spacing)
         is_past = (first + k * stride) / scale < start - structs.TIME_TOLERANCE * abs(start)
         return structs.Grid(first, stride, scale, k + is_past)
 
