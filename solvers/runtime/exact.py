@@ -1,4 +1,4 @@
-"""Python's part in the exact method: answering the kernel's request for it, and laying out its memory."""
+"""Python's part in the exact method: answering the kernel's request for it, and choosing its longest step."""
 
 from __future__ import annotations
 
@@ -8,17 +8,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..compiler.linearity import LinearForm, Linearity
-from ..compiler.nonlinearities import Split
-from ..compiler.program import integers
+from ..compiler.linearity import Linearity
 from ..kernel import structs
-from ..kernel.structs import LANES, MAX_REGIMES, NODES
-from ..kernel.structs.exact import CACHE_PERIOD
 from . import exact_choice, time_base
 from .kernel_cache import exact_kernel, kernel
 from .settings import Settings
-from .workspace import FEWEST_STEPS, Workspace
-from .workspace.storage import blank_rows
+from .workspace import FEWEST_STEPS, Workspace, exact_memory
 
 _FIRST_STEPS = 32
 """The steps after which `auto` first judges the pace of a run. It does so again each time that they have doubled."""
@@ -29,22 +24,8 @@ _MAX_VALUES_IN_STEP = 64
 """The most rows, and recorded values, that one step gives. Longer steps save no more."""
 _MAX_DIVISION = 8
 """A spacing is divided into at most so many parts to be in step with another."""
-_MAX_SEPARATE_INPUTS = 48
-"""Rates with inputs of their own. If more have them, they are taken as mixtures of a few..."""
-_MIXED_INPUTS = 8
-"""...this many."""
-_POOL_LEVELS = 24
-"""The levels of a stiff regime, by which the pool is sized."""
-_POOL_REGIMES = 4
-"""The pool has room for so many such regimes..."""
-_POOL_BOUNDS = 2**18, 2**26
-"""...within these bounds on its doubles: 2 MiB and 512 MiB. Only what is used of it is ever touched."""
-_MOST_POOLS = 6
-"""If a stiff regime would fill the pool more often than this, not even an easy one is expected to fit."""
 _LOG_ROUNDING = 1e-15
 """The error of a logarithm, which must not cost a step one of its doublings."""
-_SCRATCH_ROWS = NODES + 5
-"""The rows of `Exact.scratch`: the samples of a polynomial and its check, and four more."""
 _ALLOWANCE = 2000.0
 """The work, in ordinary steps, for which `auto` trusts the exact method before it compares it with the others.
 Its first ladders come on top of that.
@@ -56,22 +37,26 @@ _FIRST_OTHERS_STEPS = 32.0
 _FIRST_STIFF_STEPS = 128.0
 """...and the same if a nonlinearity may be what is stiff, since the stiff method must have time to take over."""
 _ROUNDING = 2.0**-53
+"""The relative rounding error of a double."""
 _ERROR_SHARE = 0.02
 """The share of `rtol` that the rounding of a regime's coefficients is estimated to come to, at most..."""
 _MATRIX_ERROR_SHARE = 0.25
 """...and the same for a large matrix as written, which every method rounds alike."""
 _DENSE_SHARE = 0.25
-"""A model is taken to be one if it has this share of n² operations."""
+"""A large model is taken to be such a matrix if it has this share of n² operations."""
 _HARMLESS_CONDITION = 1e3
 """A condition number that is accepted however tight `rtol` is, since any method would lose as much."""
 _EVEN_SPACING = 1e-9
 """The times of a recording are evenly spaced if they are so to within this share of their spacing."""
 _SPACINGS_COMPARED = 16
-"""The first of them that are looked at. It only saves work if the others are the same."""
+"""Only so many spacings are looked at. If later ones differ, that costs time but no accuracy."""
 
 
 def schedule(workspace: Workspace, settings: Settings) -> None:
-    """Say after how many steps the kernel is to ask for the exact method. With no grid, `auto` spares a small model."""
+    """Say after how many steps the kernel is to ask for the exact method.
+
+    Under `auto` it asks for a large model, and for a small one that is linear and has a grid of rows.
+    """
     run = workspace.run
     if not 0 < run.n <= _MAX_STATES:
         return
@@ -88,60 +73,75 @@ def load(workspace: Workspace, settings: Settings) -> None:
     """Answer the kernel's request: fill `run.exact`, or else say when to ask again, if ever."""
     run = workspace.run
     exact = run.exact
-    turn = exact.turn
     by_name = settings.method == "exact"
     periods = _periods(workspace)
     if not (by_name or exact_choice.is_long(workspace, periods)):
         _put_off(run)
         return
-    linearity = workspace.program.linearity
-    if linearity is None or (run.recorder.parts != exact.parts and run.n <= exact_choice.SMALL_MODEL):
+    linearity = _usable_linearity(workspace)
+    if linearity is None:
         exact.awaits_stiffness = 0
-        turn.resume_at = math.inf
+        exact.turn.resume_at = math.inf
         return
-    if (
-        linearity.in_one_regime
-        and not exact.parts
-        and exact_choice.regimes_are_dear(workspace, len(linearity.dynamics.keys))
-    ):
-        linearity = linearity.in_one_regime
-    delays = [float(workspace.memory[channel.time]) for channel in workspace.program.equations.channels]
     every = settings.every or math.inf
     # With a tick at nearly every row, it costs less to record each than to prepare for a series of them.
-    form = linearity.with_signals if exact.parts or min(periods, default=math.inf) > 2 * every else None
-    width = run.recorder.width if form else 0
+    has_series_of_rows = exact.parts or min(periods, default=math.inf) > 2 * every
+    width = run.recorder.width if linearity.with_signals and has_series_of_rows else 0
     most_rows = max(1, min(_MAX_ROWS_IN_STEP, _MAX_VALUES_IN_STEP // width)) if width else 1
-    ignores_sources = settings.every and not linearity.split  # It follows them exactly, and need not draw them.
-    limit = (settings.step or (run.stop - run.start) / FEWEST_STEPS) if ignores_sources else run.control.longest
-    if run.recorder.parts:
-        limit = min(limit, max(exact.parts, 1) * run.recorder.longest_part)
-    longest = _longest_step(tuple(periods), every, tuple(delays), most_rows, limit)
+    delays = [float(workspace.memory[channel.time]) for channel in workspace.program.equations.channels]
+    longest = _longest_step(tuple(periods), every, tuple(delays), most_rows, _step_limit(run, settings, linearity))
     if not longest or not (by_name or exact_choice.repays(workspace, linearity, periods, longest)):
         _put_off(run)
         return
-    last_part = most_rows * width if settings.every else exact.parts * width + run.n
-    chosen = form if form and width else linearity.dynamics
-
-    def fill() -> None:
-        if linearity.split:
-            _fill_nonlinearities(workspace, linearity.split)
-        _lay_out(workspace, linearity, chosen, width)
-        layout = exact.layout
-        layout.height = _padded(layout.first_delayed + 1 + layout.watched * (NODES + 1) + last_part)
-        _allocate(workspace, linearity.split)
-        exact.worst_condition = _worst_condition(workspace)
-        turn.ordinary_work = exact_choice.ordinary_work(workspace)
-        turn.element_work = exact_choice.element_work(run.n)
-        exact.write_row = kernel().write_row
-        exact.routine = exact_kernel()
-
-    workspace.fill_once("exact", (width, last_part, linearity.split), fill)
-    if not exact.cache.capacity:
-        turn.resume_at = math.inf
+    recording_height = most_rows * width if settings.every else exact.parts * width + run.n
+    key = width, recording_height, linearity.split
+    workspace.fill_once("exact", key, lambda: _fill(workspace, linearity, width, recording_height))
     exact.awaits_stiffness = 0
     exact.longest = longest
     exact.row_spacing = every
-    turn.proposal = longest
+    _begin_turn(run, by_name, linearity)
+
+
+def _usable_linearity(workspace: Workspace) -> Linearity | None:
+    """The form in which the exact method would step this run; None if it is not to."""
+    run = workspace.run
+    linearity = workspace.program.linearity
+    # Parts of steps that this method is not to write are those of `trace.filled_run`. It would only shorten its steps.
+    if linearity is None or (run.recorder.parts != run.exact.parts and run.n <= exact_choice.SMALL_MODEL):
+        return None
+    if linearity.in_one_regime and not run.exact.parts:
+        is_dear = exact_choice.regimes_are_dear(workspace, len(linearity.dynamics.keys))
+        return linearity.in_one_regime if is_dear else linearity
+    return linearity
+
+
+def _step_limit(run: structs.Run, settings: Settings, linearity: Linearity) -> float:
+    """The longest step that the settings and the sources allow."""
+    ignores_sources = settings.every and not linearity.split  # It follows them exactly, and need not draw them.
+    limit: float = (settings.step or (run.stop - run.start) / FEWEST_STEPS) if ignores_sources else run.control.longest
+    if run.recorder.parts:
+        limit = min(limit, max(run.exact.parts, 1) * run.recorder.longest_part)
+    return limit
+
+
+def _fill(workspace: Workspace, linearity: Linearity, width: int, recording_height: int) -> None:
+    """Fill the part of `run.exact` that a later run may reuse. The arguments are those of `exact_memory.fill`."""
+    exact = workspace.run.exact
+    exact_memory.fill(workspace, linearity, width, recording_height)
+    exact.worst_condition = _worst_condition(workspace)
+    exact.turn.ordinary_work = exact_choice.ordinary_work(workspace)
+    exact.turn.element_work = exact_choice.element_work(workspace.run.n)
+    exact.write_row = kernel().write_row
+    exact.routine = exact_kernel()
+
+
+def _begin_turn(run: structs.Run, by_name: bool, linearity: Linearity) -> None:
+    """Give the method its first turn, unless it has no room for a regime. It may have been asked for `by_name`."""
+    exact = run.exact
+    turn = exact.turn
+    if not exact.cache.capacity:
+        turn.resume_at = math.inf
+    turn.proposal = exact.longest
     turn.began = run.t
     turn.instants = -1
     turn.allowance = _LONG_ALLOWANCE if by_name or run.recorder.parts else _ALLOWANCE
@@ -196,103 +196,3 @@ def _longest_step(
     spans_rows = rows.denominator == 1 and rows.numerator.bit_count() == 1
     longest = min(limit, *periods, *delays, every * (most_rows if spans_rows else 1))
     return math.ldexp(float(unit), math.floor(math.log2(longest / unit) + _LOG_ROUNDING)) if longest > 0 else 0.0
-
-
-def _padded(count: int) -> int:
-    """`count`, rounded up to a multiple of `LANES` that is none of `CACHE_PERIOD`."""
-    padded = -(-count // LANES) * LANES
-    return padded if padded % CACHE_PERIOD else padded + LANES
-
-
-def _fill_nonlinearities(workspace: Workspace, split: Split) -> None:
-    """Fill `exact.nonlinear`."""
-    nonlinear = workspace.run.exact.nonlinear
-    code = split.code(workspace.program)
-    count = len(split.formulas)
-    nonlinear.count = count
-    nonlinear.argument_count = len(split.arguments)
-    nonlinear.linear_part = code.addresses["linear_part"]
-    nonlinear.routine = code.addresses["nonlinearities"]
-    nonlinear.check_forcing = kernel().code.address("check_forcing")
-    workspace.attach(nonlinear, values=code.output_sizes["nonlinearities"], samples=blank_rows(NODES + 1, count))
-    workspace.attach(nonlinear, changes=count, polynomials=count * NODES)
-
-
-def _lay_out(workspace: Workspace, linearity: Linearity, form: LinearForm, width: int) -> None:
-    """Fill `exact.layout`, all but its height."""
-    run = workspace.run
-    layout = run.exact.layout
-    equations = workspace.program.equations
-    rows = [*linearity.ramped, *linearity.held]
-    ramp_count = len(linearity.ramped)
-    if len(rows) > _MAX_SEPARATE_INPUTS:
-        layout.mixed = 1
-        rows = [0] * _MIXED_INPUTS
-        ramp_count = _MIXED_INPUTS if ramp_count else 0
-    layout.sine_count = len(form.sines)
-    layout.input_count = len(rows)
-    layout.ramp_count = ramp_count
-    layout.has_ramps = form.has_ramps
-    layout.key_count = len(form.keys)
-    layout.first_delayed = run.n + 2 * len(form.sines)
-    layout.first_input = layout.first_delayed + NODES * (run.history.count + run.exact.nonlinear.count)
-    layout.evolving = layout.first_input + ramp_count
-    layout.size = layout.evolving + len(rows)
-    layout.stride = _padded(layout.size)
-    layout.watched = run.watch.event_function_count + run.exact.nonlinear.argument_count + run.history.count
-    layout.width = width
-    workspace.attach_as_is(
-        layout,
-        sine_slots=integers([equations.memoized[node] for node in form.sines]),
-        cosines=integers([equations.graph.op[node] == "cos" for node in form.sines]),
-        input_rows=integers(rows),
-        key_slots=integers(form.keys),
-    )
-
-
-def _allocate(workspace: Workspace, split: Split | None) -> None:
-    """Give the method its vectors and its pool of matrices, each aligned for the vector registers.
-
-    If no regime is expected to fit, it gets no pool.
-    """
-    run = workspace.run
-    exact = run.exact
-    layout = exact.layout
-    if split:
-        sample = split.code(workspace.program).output_sizes["linear_part"]
-    else:
-        sample = workspace.program.code.output_sizes["rates"] + run.history.count + layout.width
-    vectors = {
-        "state": layout.stride,
-        "probe": run.n + exact.nonlinear.count + exact.nonlinear.argument_count,
-        "constants": sample,
-        "slopes": sample,
-        "response": sample,
-        "product": layout.height,
-        "steady": layout.height,
-        "zeros": max(layout.height, layout.stride),
-        "scratch": _SCRATCH_ROWS * layout.stride,
-        "weights": NODES + 1,
-    }
-    block = np.zeros(sum(vectors.values()) + LANES * (len(vectors) + 1))
-    workspace.attach(exact, state=block)
-    address = _aligned(exact.state)
-    for name, size in vectors.items():
-        setattr(exact, name, address)
-        address = _aligned(address + 8 * size)
-    cache = exact.cache
-    regime = _POOL_LEVELS * (layout.evolving + layout.height) * layout.stride + layout.key_count
-    capacity = min(max(_POOL_REGIMES * regime, _POOL_BOUNDS[0]), _POOL_BOUNDS[1])
-    if regime > _MOST_POOLS * capacity:
-        return
-    cache.capacity = capacity
-    workspace.attach(cache, regimes=(structs.Regime * MAX_REGIMES)())
-    workspace.attach_as_is(cache, pool=np.empty(capacity + LANES))
-    cache.pool = _aligned(cache.pool)
-    if layout.mixed:
-        workspace.attach(cache, directions=_MIXED_INPUTS * run.n, input_peaks=run.n)
-
-
-def _aligned(address: int) -> int:
-    """The first address from this one on that suits the vector registers. It must be that of a double."""
-    return address + -address % (8 * LANES)
