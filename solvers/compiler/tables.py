@@ -11,10 +11,10 @@ from ...graph.ordering import reachable
 from ..kernel import structs
 from ..kernel.structs import Action
 from .accuracy.regrowth import find_regrowing
+from .accuracy.relative_degrees import relative_degrees
 from .equations import Equations
 from .expressions import NotFoldable
 from .folding.unfolding import Unfolding
-from .relative_degrees import relative_degrees
 from .scheduling import Scheduler
 
 

@@ -1,1 +1,1 @@
-"""Finding in the equations what plain error control would get wrong, for `kernel.accuracy` to guard against."""
+"""Finding in the equations what plain error control would get wrong, for the kernel to guard against."""

@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Iterator
 from itertools import accumulate
 
-from ..kernel.structs import SMOOTH_ORDER
-from .equations import Equations
-from .folding.unfolding import Unfolding
-from .operations import MIXING
+from ...kernel.structs import SMOOTH_ORDER
+from ..equations import Equations
+from ..folding.unfolding import Unfolding
+from ..operations import MIXING
 
 
 def relative_degrees(unfolding: Unfolding) -> Iterator[tuple[int, dict[int, int]]]:
