@@ -178,7 +178,8 @@ class _CrossingDetector:
             for echoes in self.momentary.echoes:
                 model.whenever(crossed & echoes, self._move_to_side(-side))
         # A touch can interrupt a strict inequality, but cannot make it true.
-        touches = wrap.touches & (side > 0) if self.is_strict else wrap.touches
+        touches = wrap.touches | (wrap.reflects & (side != -self.armed) & ~self.hardest)
+        touches = touches & (side > 0) if self.is_strict else touches
         model.whenever(
             touches & ~self.undecided, fired | self._move_to_side(side) | {self.hit: where(wrap.lands, guard, 0)}
         )
@@ -223,6 +224,10 @@ class _CrossingDetector:
         is_ignored = is_held | (model.jumped(guard) & ~is_equal)
         has_left_side = where(self.side, crossed, ~is_equal & ~self.undecided)
         model.whenever(has_left_side & is_ignored, self._move_to_side(where(self.side, -self.side, sign(guard))))
+        if self.crossing.direction is None:
+            way_out = model.now(sign(self.slope))
+            is_leaving = is_held & is_equal & way_out & (self.side != way_out) & ~self.undecided
+            model.whenever(is_leaving, self._move_to_side(way_out))
         was_equal = model.memory(name="was_equal")
         model._assign("latch", was_equal, guard == 0, ("memory",))
         armed = _ARMED_SIDE[self.crossing.direction or "rising"]

@@ -30,6 +30,7 @@ class Wrap:
 
     - `lands`: it has jumped onto zero, and is moving back to its side.
     - `touches`: it lands, or has jumped away on reaching zero, and no event has counted that yet.
+    - `reflects`: it has come to zero and turned back at a kink, as abs(x) does, and no event has counted that yet.
     - `is_counted`: an event has counted a wrap at this time.
     - `repeats`: it is on zero, a rounding of time after an event. Within an impulse no time passes, so never there.
     - `echoes`: it has jumped away from zero just after a crossing that was counted.
@@ -48,6 +49,8 @@ class Wrap:
         was_on_zero = (abs(before) <= tolerance) & (abs(guard) > tolerance * _CLEAR)
         leaves = was_on_zero & (side * guard > 0) & (side * slope_before < 0)
         lands = (abs(guard) <= tolerance) & (side * before > tolerance * _CLEAR) & (side * slope > 0)
+        has_turned = (side * slope_before < 0) & (side * slope > 0)
+        self.reflects = model.now(has_turned & (abs(guard) <= tolerance) & (side * guard > 0) & ~counted)
         self.is_counted = model.now(counted)
         self.repeats = model.now(counted & (model.time - self._counted_at > 0) & (abs(guard) <= tolerance))
         self.lands = model.now(lands)

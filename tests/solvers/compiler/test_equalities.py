@@ -133,9 +133,20 @@ def test_an_event_sees_a_mass_come_to_rest_once(wired, when):
 
 @pytest.mark.parametrize(
     ("when", "expected"),
-    [("max(x, 0) == 0", [np.pi, 3 * np.pi]), ("max(x, 0) <= 0", [np.pi, 3 * np.pi]), ("x * (t < 2) == 0", [2])],
+    [
+        ("max(x, 0) == 0", [np.pi, 3 * np.pi]),
+        ("max(x, 0) <= 0", [np.pi, 3 * np.pi]),
+        ("x * (t < 2) == 0", [2]),
+        ("min(x, 0.5) == 0.5", [np.pi / 6, 13 * np.pi / 6]),
+        ("clip(x, -0.5, 0.5) == -0.5", [7 * np.pi / 6, 19 * np.pi / 6]),
+        ("abs(x) == 0", [np.pi, 2 * np.pi, 3 * np.pi]),
+        ("abs(x) <= 0", [np.pi, 2 * np.pi, 3 * np.pi]),
+        ("abs(x) < 0", []),
+    ],
 )
-def test_a_guard_that_starts_on_zero_fires_when_it_comes_back_to_stay(wired, when, expected):
+def test_a_guard_that_reaches_zero_without_passing_it_fires_on_each_arrival(wired, when, expected):
     swing = ODE([], states={"x": 0, "v": 1}, derivatives={"x": "v", "v": "-x"}, events=[{"when": when, "name": "hit"}])
-    events = wired(o=swing).simulate(10).events
-    assert [event.time for event in events if event.description == "hit"] == pytest.approx(expected, abs=1e-6)
+    simulation = wired(o=swing).compile()
+    for rtol in np.geomspace(1e-7, 1e-10, 30):  # Each is rounded in its own way.
+        events = simulation.run(10.5, rtol=rtol).events
+        assert [event.time for event in events if event.description == "hit"] == pytest.approx(expected, abs=1e-5)
