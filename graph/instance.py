@@ -216,8 +216,8 @@ class Instance:
         inner = member.written.diagram
         values = member.written.values
         wirable = [key for key, each in inner.parameters.items() if "choices" not in declaration(each)] if wires else []
-        if inner._overrides and enclosing_scope(inner, self._nesting()) is not self.scope:
-            inner, further_values = with_outer_parameters(inner, self.scope)
+        if inner._overrides and (enclosing := enclosing_scope(inner, self._nesting())) is not self.scope:
+            inner, further_values = with_outer_parameters(inner, self.scope, enclosing)
             values = values | further_values
         inside = earlier.inside if earlier else None
         if inside and inside.diagram.parameters.keys() != inner.parameters.keys():

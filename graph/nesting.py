@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..blocks.core import limits
-from ..blocks.core.block import shallow_copy
+from ..blocks.core.block import Block, shallow_copy
 from ..blocks.core.errors import DiagramError
+from ..blocks.values.formulas import CONSTANTS
+from ..blocks.values.names import names_in, renamed
 from .diagram import DiagramGraph, Subsystem
-from .scope import Scope, names_in
+from .scope import Scope
 from .yaml_reader import PlacedDict
 
 _TOO_DEEP = f"subsystems are nested over the limit of {limits.NESTING} levels."
@@ -80,15 +82,55 @@ def enclosing_scope(inner: DiagramGraph, around: Sequence[tuple[DiagramGraph, Sc
     return around[0][1]
 
 
-def with_outer_parameters(inner: DiagramGraph, outer: Scope) -> tuple[DiagramGraph, dict[str, Any]]:
+def with_outer_parameters(
+    inner: DiagramGraph, outer: Scope, enclosing: Scope | None
+) -> tuple[DiagramGraph, dict[str, Any]]:
     """A subsystem that also declares the parameters of `outer` that its overrides name; and the values to give those.
 
     An override such as `wheel.motor.k: 2 * gain` is evaluated inside the subsystem, which may not otherwise see `gain`.
+    If it sees another `gain`, in its `enclosing` scope, its other blocks must keep that. The new one is then renamed.
     """
-    written = inner._overrides.values if inner._overrides else {}
-    values = {name: name for name in names_in(written) if name in outer and name not in inner.parameters}
-    if values:
-        inner = shallow_copy(inner)
-        inner.parameters = PlacedDict(inner.parameters)
-        inner.parameters.update({name: {"value": None, "unit": outer.unit_of(name)} for name in values})
+    overrides = inner._overrides
+    assert overrides is not None
+    names = [name for name in names_in(overrides.values) if name in outer and name not in inner.parameters]
+    if not names:
+        return inner, {}
+    aliases = {name: _alias(name, inner, outer) for name in names if _means_another(name, outer, enclosing)}
+    inner = _with_aliases(inner, overrides.values, aliases) if aliases else shallow_copy(inner)
+    inner._overrides = overrides
+    values = {aliases.get(name, name): name for name in names}
+    inner.parameters = PlacedDict(inner.parameters)
+    inner.parameters.update({key: {"value": None, "unit": outer.unit_of(name)} for key, name in values.items()})
     return inner, values
+
+
+def _means_another(name: str, outer: Scope, enclosing: Scope | None) -> bool:
+    """Whether the name of a parameter of `outer` is that of another parameter, or of a constant, in `enclosing`."""
+    if enclosing is not None and name in enclosing:
+        return enclosing.owner_of(name) is not outer.owner_of(name)
+    return name in CONSTANTS
+
+
+def _alias(name: str, inner: DiagramGraph, outer: Scope) -> str:
+    """A name by which a subsystem can know a parameter of `outer`, and that neither has yet."""
+    while name in outer or name in inner.parameters:
+        name = f"outer_{name}"
+    return name
+
+
+def _with_aliases(inner: DiagramGraph, values: Mapping[str, Any], aliases: Mapping[str, str]) -> DiagramGraph:
+    """A copy of a subsystem with these `values` set anew, with their names replaced."""
+    for key, value in values.items():
+        block: Any = inner()
+        for name in key.split(".")[:-1]:
+            block = block.diagram.graph.nodes[name]["block"]
+        for name in _signal_names(block) if isinstance(block, Block) else ():
+            if name in aliases and name in names_in(value):
+                raise DiagramError(f"in '{key}', '{name}' names two parameters and a signal. Rename one of them.")
+    return inner._with_values(renamed(values, aliases))
+
+
+def _signal_names(block: Block) -> list[str]:
+    """The names that a block's formulas may take for signals: the time, its inputs, and keys such as its states."""
+    keys = [key for value in vars(block).values() if isinstance(value, Mapping) for key in value]
+    return ["t", *names_in(vars(block).get("inputs")), *keys]

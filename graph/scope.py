@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import string
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from ..blocks.core.signal import Signal
 from ..blocks.core.varying import shaped
 from ..blocks.core.warning import concerning
 from ..blocks.values.evaluation import Context, evaluate
-from ..blocks.values.formulas import name_key
+from ..blocks.values.names import names_in
 from ..blocks.values.units import warn_if_gravity
 from .diagram import DiagramGraph
 from .tracking import ScopeView, TrackedScope
@@ -128,6 +127,10 @@ class Scope(Context):
         if name in self._declared and name not in self._values:
             raise _NotYetEvaluated(name)
         return self._values[name]
+
+    def owner_of(self, name: str) -> Scope:
+        """The scope that declares a parameter: this one, or one that encloses it."""
+        return self if name in self._declared or self._parent is None else self._parent.owner_of(name)
 
     def unit_of(self, name: str) -> str | None:
         """The unit that a parameter declares, if any."""
@@ -266,21 +269,6 @@ class Scope(Context):
         return evaluate(written, context, None if unit is None else str(unit))
 
 
-def names_in(written: Any) -> Iterator[str]:
-    """The words of a written value: all the names that it may read, whatever the syntax of its kind."""
-    if isinstance(written, Mapping | list | tuple):
-        for item in written.values() if isinstance(written, Mapping) else written:
-            yield from names_in(item)
-    elif isinstance(written, str):
-        words = "".join(letter if _is_in_names(letter) else " " for letter in written).split()
-        yield from (name_key(word.lstrip(string.digits)) for word in words)
-
-
-def _is_in_names(letter: str) -> bool:
-    """Whether a name may have this character. That includes a mark, such as the dot over θ, but not a product's dot."""
-    return letter != "·" and f"_{letter}".isidentifier()
-
-
 class _LiveScope(ScopeView):
     """A view of a scope in which each varying parameter is a signal."""
 
@@ -293,8 +281,7 @@ class _LiveScope(ScopeView):
         scope = self._scope
         if name not in scope.varying:
             return scope[name]
-        while name not in scope._declared and scope._parent is not None:
-            scope = scope._parent
+        scope = scope.owner_of(name)
         try:
             if name in scope._wired:
                 return shaped(self._signals[scope._wired[name]], scope[name])

@@ -12,7 +12,8 @@ from ...blocks.core import limits
 from ...blocks.core.errors import Mistakes, suggest
 from ...blocks.core.warning import warn
 from ...blocks.values.file_copies import FileName
-from ..scope import declaration, names_in
+from ...blocks.values.names import names_in
+from ..scope import declaration
 from ..yaml_reader import PlacedDict, PlacedList, places_in
 
 DEPTHS = {"subsystems": 1, "sweep": 2}
