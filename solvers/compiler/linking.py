@@ -17,7 +17,7 @@ from .enabling import resolve_gates
 from .equalities import locate_equalities
 from .equations import Equations
 from .expressions import Graph, NotFoldable
-from .folding import limits
+from .folding import refusals
 from .folding.tapes import FoldedTape, folded_tape, scalar_tape
 from .impulses import add_pulses, add_reports
 from .loops import tear_loops
@@ -55,7 +55,7 @@ def link_folded(flat: FlatDiagram) -> Equations:
     if any(part.tape.batches for part in flat.parts.values()):
         with contextlib.suppress(NotFoldable, DiagramError):  # A mistake is for the scalar equations to confirm.
             equations = _link(flat, optional_derivatives=True, form=folded_tape)
-            limits.check_linked(equations)
+            refusals.check_linked(equations)
             return equations
     return link(flat)
 
@@ -89,7 +89,7 @@ def _link(flat: FlatDiagram, optional_derivatives: bool, form: Callable[[Tape], 
     for path, part in flat.parts.items():
         TapeCopier(equations, part, clocks, optional_derivatives).copy(formed[path])
     if graph.widths:
-        limits.check_copied(equations)
+        refusals.check_copied(equations)
     if any(part.member.controls for part in flat.parts.values()):
         resolve_gates(equations)
     # The library's own directions, such as a normalised quaternion, never come to zero.

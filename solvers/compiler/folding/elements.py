@@ -13,7 +13,7 @@ Operands = Callable[[int], Sequence[int]]
 
 
 def downstream(graph: Graph, ops: Container[str], operands: Operands, nodes: Sequence[int]) -> list[np.ndarray]:
-    """For each of `nodes`, the elements whose arguments have one of the `ops` upstream, by way of `operands`."""
+    """For each of `nodes`, a mask of the elements that are downstream of one of the `ops`, by way of `operands`."""
     masks: dict[int, np.ndarray] = {}
 
     def union(node: int, of: Sequence[int]) -> np.ndarray:

@@ -1,7 +1,8 @@
 """The Jacobian of folded equations, in which one wide node gives an entry for each element.
 
-A key of a `calculus.Gradient` here stands for a band: a column for each element of the derivative. That of a wide state
-is the diagonal, and a `gather` makes others of it, such as those beside the diagonal in a difference of neighbours.
+A key of a `calculus.Gradient` here stands for a *band*, which gives each element of a wide derivative its own column.
+A wide state starts with one band, the diagonal. A `gather` moves elements, and so makes other bands: a difference of
+neighbours has one beside the diagonal.
 """
 
 from __future__ import annotations
@@ -23,7 +24,7 @@ _NO_COLUMN = -1
 _MOST_BANDS = 200
 """The most bands in one gradient. Each costs time in proportion to the width, however few elements it reaches."""
 _MOST_TERMS = 32
-"""The most that may meet in one entry, for the same reason."""
+"""The most bands that may add to one entry of the Jacobian, for the same reason."""
 
 
 class _Band(NamedTuple):
@@ -54,24 +55,26 @@ def folded_jacobian(folded: Equations) -> Compressed:
                 np.stack(np.broadcast_arrays(indices[state.node], columns, node, np.arange(graph.width(node))))
             )
     rows, columns, nodes, elements = np.hstack([each[:, each[1] != _NO_COLUMN] for each in terms])
-    cells, entries = np.unique(rows * starts[-1] + columns, return_inverse=True)
-    everything = np.arange(len(cells))
+    column_count = starts[-1]
+    flat_indices, entries = np.unique(rows * column_count + columns, return_inverse=True)
     routine = Routine("jacobian", [])
-    if len(cells):
-        total = _added(graph, nodes, elements, entries)
-        routine = Routine("jacobian", [total], pieces=[Piece(everything, everything)])
-    return Compressed(routine, *np.divmod(cells, starts[-1]))
+    if len(flat_indices):
+        in_order = np.arange(len(flat_indices))
+        routine = Routine("jacobian", [_added(graph, nodes, elements, entries)], pieces=[Piece(in_order, in_order)])
+    return Compressed(routine, *np.divmod(flat_indices, column_count))
 
 
 def _added(graph: Graph, nodes: np.ndarray, elements: np.ndarray, entries: np.ndarray) -> int:
     """A wide node whose element i is the sum of those `elements` of the `nodes` that have i in `entries`."""
     width = int(entries.max()) + 1
     total = ZERO
-    for _ in range(_MOST_TERMS):
+    for _ in range(_MOST_TERMS):  # Each round adds the first remaining term of every entry, or else 0.
         places, firsts = np.unique(entries, return_index=True)
-        layer = np.full((2, width), ZERO)
-        layer[:, places] = nodes[firsts], elements[firsts]
-        operands, pieces = pieces_of(*layer)
+        term_nodes = np.full(width, ZERO)
+        term_nodes[places] = nodes[firsts]
+        term_elements = np.zeros(width, int)
+        term_elements[places] = elements[firsts]
+        operands, pieces = pieces_of(term_nodes, term_elements)
         total = graph("add", total, graph("gather", *operands, data=Gathering(width, pieces)))
         nodes, elements, entries = (np.delete(each, firsts) for each in (nodes, elements, entries))
         if not len(entries):

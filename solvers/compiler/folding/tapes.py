@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....blocks.core import tape as tapes
 from ....blocks.core.tape import Batch, Entry, Span, Tape
 from ..expressions import Gathering, NotFoldable, pieces_of
 from ..operations import VALUES
@@ -15,7 +14,7 @@ from ..operations import VALUES
 _MOST_PIECES = 200
 """A block that takes wide signals apart, or puts them together, in more pieces than this works element by element."""
 _MOST_ROWS = 4
-"""The most rows of a matrix that are folded as sums of wide products. More run too much faster as a `dot`."""
+"""The most rows of a matrix that are folded as sums of wide products. With more, the scalar `dot` runs much faster."""
 _WIDE_OPERATIONS = frozenset(
     [
         *VALUES,
@@ -24,7 +23,7 @@ _WIDE_OPERATIONS = frozenset(
     ]
 )
 """The operations that can be wide. A pass treats each element of them alike, and `unfolding` has their tables."""
-_NAMED_OPERANDS = {
+_SLOT_OPERANDS = {
     **dict.fromkeys(
         ["state", "derivative", "memory", "update", "latch", "follower", "unknown", "step_limit"], slice(1)
     ),
@@ -32,13 +31,14 @@ _NAMED_OPERANDS = {
     "idle": slice(1, None),
     "rule": slice(1, None, 2),
 }
-"""The operands that each of these operations needs for their slots, and not for their values."""
+"""The operands that each of these operations needs for their slots. A `gather` has none, so it cannot be one."""
 
 
 class FoldedTape(NamedTuple):
     """The `entries` and `outputs` of a tape, in which each position that is in `widths` stands for several.
 
-    The data of such an entry is that of its first element. A variable's is the list of its elements' names.
+    The data of such an entry is that of its first element. A variable's is the list of its elements' names, and that of
+    a `sum` is the count of its terms.
     """
 
     entries: Sequence[Entry]
@@ -53,11 +53,11 @@ def scalar_tape(tape: Tape) -> FoldedTape:
 
 def folded_tape(tape: Tape) -> FoldedTape:
     """A tape with its batches folded. Each wide output is one entry."""
-    if not tape.batches and all(len(ids) < tapes.WIDE for ids in tape.outputs.values()):
+    if not tape.batches and all(len(ids) < tape.least_batch for ids in tape.outputs.values()):
         return scalar_tape(tape)
     folder = _Folder(tape)
     outputs = {
-        port: (folder.wide(ids),) if len(ids) >= tapes.WIDE else tuple(map(folder.single, ids))
+        port: (folder.wide(ids),) if len(ids) >= tape.least_batch else tuple(map(folder.single, ids))
         for port, ids in tape.outputs.items()
     }
     return FoldedTape(folder.entries, outputs, folder.widths)
@@ -71,8 +71,9 @@ class _Folder:
         self.entries: list[Entry] = []
         self.widths: dict[int, int] = {}
         self._homes = np.zeros(len(tape.entries), np.int64)
+        """For each position on the tape, the folded entry that has it."""
         self._elements = np.zeros(len(tape.entries), np.int64)
-        """For each position on the tape, the folded entry that has it, and which element of that it is."""
+        """For each position on the tape, which element of that entry it is."""
         self._batches: dict[int, tuple[int, ...]] = {}
         """The positions on the tape of the elements of each folded batch."""
         self._gathered: dict[tuple[int, ...], int] = {}
@@ -101,7 +102,7 @@ class _Folder:
         """Add entries that are in no batch."""
         for at in positions:
             op, operands, data = self.tape.entries[at]
-            if op == "dot" and len(operands) >= tapes.WIDE:
+            if op == "dot" and len(operands) >= self.tape.least_batch:
                 self._homes[at] = self._row(data, operands)
             elif op == "rule":
                 self._homes[at] = self._add((op, (self.single(operands[0]), *self._changes(operands[1:])), data))
@@ -161,7 +162,7 @@ class _Folder:
     def _add(self, entry: Entry, width: int = 1) -> int:
         """Add an entry, and return its position."""
         op, operands, _ = entry
-        if op in _NAMED_OPERANDS and any(self.entries[at][0] == "gather" for at in operands[_NAMED_OPERANDS[op]]):
+        if op in _SLOT_OPERANDS and any(self.entries[at][0] == "gather" for at in operands[_SLOT_OPERANDS[op]]):
             raise NotFoldable("part of a wide variable is set")
         if width > 1:
             self.widths[len(self.entries)] = width

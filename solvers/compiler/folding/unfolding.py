@@ -28,7 +28,7 @@ class Unfolding:
         self._elements: dict[int, list[int]] = {}
         """The scalar nodes of each wide one."""
         self._wide_numbers = {folded.graph.slots[node] for node in self._widths if folded.graph.op[node] == "number"}
-        """The first slot of each."""
+        """The first slot of each wide number."""
         size = len(folded.graph)
         for node, width in self._widths.items():
             self._elements[node] = [node, *range(size, size + width - 1)]
@@ -36,7 +36,9 @@ class Unfolding:
         self.equations = self._equations() if self._widths else folded
         further = [width - 1 for width in self._widths.values()]
         self._homes = np.append(np.arange(len(folded.graph)), np.repeat(np.array([*self._widths], int), further))
+        """For each scalar node, the folded node that has it."""
         self._indices = np.concatenate([np.zeros(len(folded.graph), int), *(np.arange(n) + 1 for n in further)])
+        """For each scalar node, which element of that it is."""
 
     def elements(self, nodes: Iterable[int]) -> list[int]:
         """The scalar nodes of folded ones, end to end."""
@@ -88,13 +90,14 @@ class Unfolding:
             modes=list(self._all_modes()),
             roots=list(chain.from_iterable(map(self._roots, folded.roots))),
             smooth=self.elements(folded.smooth),
-            impulse_sources=list(chain.from_iterable(map(self._sources, folded.impulse_sources))),
+            impulse_sources=list(chain.from_iterable(map(self._impulse_sources, folded.impulse_sources))),
             changed_by_impulses=set(self.elements(folded.changed_by_impulses)),
             idle=list(self._rows(folded.idle)),
             together=list(self._rows(folded.together)),
         )
         for at, channel in enumerate(equations.channels):
             equations.graph.data[channel.node] = at
+        # `varying` is a cached property. It is filled in here, which saves a search of the scalar graph.
         graph = folded.graph
         gathered = (graph.args[node] for node in graph.nodes(["gather"]) if node in folded.varying)
         if folded.varying.issuperset(chain.from_iterable(gathered)):  # Else only some elements of a node may vary.
@@ -106,7 +109,7 @@ class Unfolding:
         folded = self.folded.graph
         graph = copy.copy(folded)
         vars(graph).update({name: copy.copy(value) for name, value in vars(folded).items()}, widths={})
-        for node in folded.nodes(["gather"]):
+        for node in folded.nodes(["gather"]):  # Each element of a gather only hands a value on.
             graph.op[node] = "wire"
             graph.data[node] = None
             graph.args[node] = (self._gathered(node)[0],)
@@ -122,15 +125,7 @@ class Unfolding:
             if node in folded.slots:
                 graph.slots.update(zip(self._elements[node], count(folded.slots[node])))
         for node in folded.nodes(["sum"]):
-            first, *terms, last = self._each(folded.args[node][0], folded.data[node])
-            totals = [first, *range(len(graph), len(graph) + len(terms))]
-            graph.args += zip(totals, terms, strict=False)
-            graph.op += ["add"] * len(terms)
-            graph.owner += [graph.owner[node]] * len(terms)
-            graph.data += [None] * len(terms)
-            graph.op[node] = "add"
-            graph.args[node] = (totals[-1], last)
-            graph.data[node] = None
+            _expand_sum(graph, node, self._each(folded.args[node][0], folded.data[node]))
         return graph
 
     def _gathered(self, node: int) -> list[int]:
@@ -154,17 +149,17 @@ class Unfolding:
         return count(first) if first in self._wide_numbers else repeat(first)
 
     def _channels(self, channel: Channel) -> Iterable[Channel]:
-        nodes = self._each(channel.node, 1)
+        nodes = self.elements([channel.node])
         times, initials = map(self._slots, (channel.time, channel.initial))
         rest = map(repeat, (channel.length, channel.window, channel.paused))
         return _table(Channel, nodes, self._each(channel.source, len(nodes)), times, initials, *rest)
 
     def _updates(self, update: Update) -> Iterable[Update]:
-        targets = self._each(update.target, 1)
+        targets = self.elements([update.target])
         return _table(Update, targets, self._each(update.value, len(targets)), repeat(update.clock))
 
     def _noises(self, noise: Noise) -> Iterable[Noise]:
-        return _table(Noise, self._each(noise.node, 1), repeat(noise.clock), count(noise.ordinal))
+        return _table(Noise, self.elements([noise.node]), repeat(noise.clock), count(noise.ordinal))
 
     def _rules(self, rule: Rule) -> Iterable[Rule]:
         if (width := self.folded.graph.width(rule.condition)) == 1:
@@ -184,13 +179,13 @@ class Unfolding:
             paired = [mode, next(modes)] if mode.reports_next else [mode]
             yield from chain.from_iterable(zip(*map(self._modes, paired), strict=True))
 
-    def _sources(self, source: ImpulseSource) -> Iterable[ImpulseSource]:
+    def _impulse_sources(self, source: ImpulseSource) -> Iterable[ImpulseSource]:
         width = self.folded.graph.width(source.pulse)
         nodes = [self._each(node, width) for node in (source.input, source.output, source.pulse)]
         return _table(ImpulseSource, *nodes, repeat(source.order), repeat(source.remedy))
 
     def _modes(self, mode: Mode) -> Iterable[Mode]:
-        nodes = self._each(mode.node, 1)
+        nodes = self.elements([mode.node])
         directs = self._each(mode.direct, len(nodes))
         event_functions = self._across(mode.event_functions, len(nodes))
         return _table(Mode, nodes, directs, event_functions, *map(repeat, (mode.texts, mode.loop, mode.reports_next)))
@@ -200,6 +195,19 @@ class Unfolding:
         slots = [repeat(slot) if slot < 0 else count(slot) for slot in (root.width, root.slack, root.slope)]
         operands = self._each(root.operand, width)
         return _table(Root, operands, self._each(root.power, width), repeat(root.feeds_back), *slots)
+
+
+def _expand_sum(graph: Graph, node: int, terms: Sequence[int]) -> None:
+    """Make a `sum` the last of a chain of additions of its scalar `terms`."""
+    first, *middle, last = terms
+    totals = [first, *range(len(graph), len(graph) + len(middle))]
+    graph.args += zip(totals, middle, strict=False)
+    graph.op += ["add"] * len(middle)
+    graph.owner += [graph.owner[node]] * len(middle)
+    graph.data += [None] * len(middle)
+    graph.op[node] = "add"
+    graph.args[node] = (totals[-1], last)
+    graph.data[node] = None
 
 
 def _table(kind: type[Row], *columns: Iterable[Any]) -> Iterator[Row]:

@@ -68,7 +68,10 @@ class Layout:
     def _place_outputs(
         self, outputs: Sequence[int], pieces: Sequence[Piece] | None
     ) -> tuple[list[tuple[int, int]], list[Move]]:
-        """Have outputs computed into their places. Return the scalar ones with theirs, and the moves for the rest."""
+        """Give each output its place in `out`, so that it is computed straight into that if it can be.
+
+        Returns the scalar outputs, each as (step, place), and a `Move` for each wide one that must be rearranged.
+        """
         singles = [] if pieces else [(step, at) for at, step in enumerate(outputs)]
         moves = []
         for step, piece in zip(outputs, pieces or (), strict=False):
@@ -96,7 +99,7 @@ class Layout:
             elif isinstance(item, Loop):
                 self.steps += len(item.steps)
                 if self.graph.op[item.steps[0] // 2] in DOTS:
-                    self.vectors[item.steps[0]] = self._gather(item.operands[0])
+                    self.vectors[item.steps[0]] = self._side_by_side(item.operands[0])
                     self.steps += len(item.steps) * len(item.operands[0])
                 else:
                     for operands in zip(*item.operands, strict=True):
@@ -110,7 +113,7 @@ class Layout:
             self.items.append(item)
 
     def _place_whole(self, steps: Iterable[int]) -> None:
-        """Give a place to each element of those of the steps that have none, unless they are leaves."""
+        """As `_place`, for steps that may be wide: each gets room for all its elements. A leaf needs none."""
         for step in steps:
             if step not in self.places and self.graph.op[step // 2] not in LEAVES:
                 self.places[step] = self.output_size
@@ -128,7 +131,7 @@ class Layout:
         if array_of(self.graph, steps[0]) == "%out":
             self.items += [(step, ()) for step in self._place(steps) if self.graph.op[step // 2] in LEAVES]
 
-    def _gather(self, steps: Sequence[int]) -> tuple[str, int]:
+    def _side_by_side(self, steps: Sequence[int]) -> tuple[str, int]:
         """The array and the index at which these steps stand side by side. If they do not, they are copied."""
         first = array_of(self.graph, steps[0])
         if first != "%out" and all(array_of(self.graph, step) == first for step in steps):

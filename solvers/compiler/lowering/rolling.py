@@ -11,7 +11,6 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from ....blocks.core.tape import ZERO
 from ..equations import Equations
 from ..expressions import Graph
 from ..operations import DOTS, MIXING, VALUES
@@ -63,16 +62,15 @@ def fused(graph: Graph, items: Sequence[Step | Loop]) -> list[Step | Loop | Wide
     """
     joined: list[Step | Loop | WideLoop] = []
     for item in items:
-        node = ZERO if isinstance(item, Loop) else item[0] // 2
-        last = joined[-1] if joined else None
-        if graph.op[node] in MIXING:
+        open_loop = joined[-1] if joined and isinstance(joined[-1], WideLoop) else None
+        if not isinstance(item, Loop) and graph.op[item[0] // 2] in MIXING:
             joined.append(item)
-        elif isinstance(item, Loop) or node not in graph.widths:
-            joined.insert(len(joined) - isinstance(last, WideLoop), item)
-        elif isinstance(last, WideLoop) and last.width == graph.widths[node] and len(last.steps) < _MAX_FUSED_STEPS:
-            last.steps.append(item)
+        elif isinstance(item, Loop) or (width := graph.widths.get(item[0] // 2)) is None:
+            joined.insert(len(joined) - 1 if open_loop else len(joined), item)
+        elif open_loop and open_loop.width == width and len(open_loop.steps) < _MAX_FUSED_STEPS:
+            open_loop.steps.append(item)
         else:
-            joined.append(WideLoop(graph.widths[node], [item]))
+            joined.append(WideLoop(width, [item]))
     return joined
 
 
@@ -86,7 +84,7 @@ class Roller:
 
     def __init__(self, equations: Equations) -> None:
         self.graph = equations.graph
-        self._unrolled = {*equations.memoized, *equations.graph.widths}
+        self._never_rolled = {*equations.memoized, *equations.graph.widths}
         self._depths: dict[int, int] = {}
         self._arrays: dict[int, str] = {}
         self._likenesses: dict[int, Hashable] = {}
@@ -127,7 +125,7 @@ class Roller:
                 depths[step] = 0
             else:
                 depths[step] = 1 + max(map(depths.__getitem__, operands))
-                if op in _ROLLED and step // 2 not in graph.slots and step // 2 not in self._unrolled:
+                if op in _ROLLED and step // 2 not in graph.slots and step // 2 not in self._never_rolled:
                     table = graph.data[step // 2] if op in _TABLE_READERS else None
                     self._likenesses[step] = depths[step], op, table, *map(arrays.__getitem__, operands)
 

@@ -1,9 +1,9 @@
-"""Refusing to fold a graph if a pass would not find in it what it finds element by element.
+"""Refusing to fold a graph in which a pass would treat the elements of a node differently.
 
 A pass asks what a node depends on, or what depends on it. With operations on like elements, scalar operands and sums,
 the answer is the same for each element of a wide node. After a `gather` it may not be, and the folded graph then gives
-that of all the elements together. That does no harm to smooth arithmetic, but would make other modes and guards.
-So relations near a `gather` are checked element by element, and the rarer switches and the roots are refused there.
+one answer for all the elements together. That does no harm to smooth arithmetic, but would change the modes and guards.
+So comparisons near a `gather` are checked element by element. The rarer switches, and roots, are refused there.
 """
 
 from __future__ import annotations
@@ -30,23 +30,30 @@ def check_copied(equations: Equations) -> None:
     operands = graph.args.__getitem__
     if not (gathers := graph.nodes(["gather"])):
         return
-    # A gather that only displays part of a signal changes nothing that is found of the rest.
-    steering = reachable(_steering(equations), operands)
-    inner = [node for node in gathers if any(graph.op[arg] != "wire" for arg in operands(node))]
-    around = reachable([*inner, *steering.intersection(gathers)], operands) | graph.downstream(graph.joins(), operands)
-    if any(graph.op[node] in _GUARDED and not _tests_for_nan(graph, node) for node in around):
+    # A gather of a wire that is only displayed changes nothing that a pass finds. The others count.
+    read_by_passes = reachable(_starts_of_searches(equations), operands).intersection(gathers)
+    within_blocks = [node for node in gathers if any(graph.op[arg] != "wire" for arg in operands(node))]
+    affected = reachable([*within_blocks, *read_by_passes], operands) | graph.downstream(graph.joins(), operands)
+    if any(graph.op[node] in _GUARDED and not _tests_for_nan(graph, node) for node in affected):
         raise NotFoldable("a staircase, an equality or a root is in line with a signal that is taken apart or joined")
-    if relations := [node for node in reachable(inner, operands) if graph.op[node] in RELATIONS]:
+    if relations := [node for node in reachable(within_blocks, operands) if graph.op[node] in RELATIONS]:
         _check_readers(equations, relations)
+    _check_directions(graph, gathers)
+
+
+def _check_directions(graph: Graph, gathers: Sequence[int]) -> None:
+    """Check that no quotient that may be a direction, v / |v|, is downstream of one of the `gathers`."""
+    operands = graph.args.__getitem__
     for node in graph.nodes(["div"]):
         divisor = graph.args[node][1]
         sources = reachable([divisor], lambda each: operands(each) if graph.op[each] in ("wire", "gather") else ())
-        is_norm = any(graph.op[each] in ("sqrt", "select") for each in sources)
+        is_norm = any(graph.op[each] in ("sqrt", "select") for each in sources)  # `abs` is traced as a select.
         if is_norm and not reachable([node], operands).isdisjoint(gathers):
             raise NotFoldable("it may have the direction of a signal that is taken apart or joined")
 
 
 def _tests_for_nan(graph: Graph, node: int) -> bool:
+    """Whether a node is x != x, as in the rounds of a wide `max`."""
     return graph.op[node] == "ne" and len(set(graph.args[node])) == 1
 
 
@@ -61,7 +68,7 @@ def _check_readers(equations: Equations, relations: Sequence[int]) -> None:
             raise NotFoldable("a block leaves out some elements of a comparison")
 
 
-def _steering(equations: Equations) -> list[int]:
+def _starts_of_searches(equations: Equations) -> list[int]:
     """The nodes from which passes look upstream, to see what a switch acts on."""
     return [
         *equations.derivatives.values(),
@@ -102,8 +109,8 @@ def _check_joined(equations: Equations, joins: Sequence[int]) -> None:
         node for rule in equations.rules if rule.changes for node in (rule.condition, *dict(rule.changes).values())
     ]
     gathers = [node for node in reachable(reads, operands) if graph.op[node] == "gather"]
-    parted = reachable([arg for node in gathers for arg in operands(node)], operands).intersection(joins)
-    if not reachable(parted, operands).isdisjoint(equations.changed_by_rules):
+    joins_taken_apart = reachable([arg for node in gathers for arg in operands(node)], operands).intersection(joins)
+    if not reachable(joins_taken_apart, operands).isdisjoint(equations.changed_by_rules):
         raise NotFoldable("a rule reads part of a signal, which another rule may or may not change")
 
 
@@ -113,16 +120,18 @@ def _check_origins(graph: Graph, relations: Sequence[int]) -> None:
     Constant elements may differ, as those after a gain of 0 do. They are given modes, which never switch.
     """
 
-    def sampled(node: int) -> Sequence[int]:
+    def through_samples(node: int) -> Sequence[int]:
         return graph.args[node][1:2] if graph.op[node] == "sample" else graph.smooth_operands(node)
 
-    found = zip(
+    masks = zip(
         elements.downstream(graph, _CHANGING, graph.through_modes, relations),
         elements.downstream(graph, MOVING_LEAVES, graph.smooth_operands, relations),
-        *(elements.downstream(graph, ops, sampled, relations) for ops in (_INTEGRATED, ["time"], FUNCTIONS.split())),
+        elements.downstream(graph, _INTEGRATED, through_samples, relations),
+        elements.downstream(graph, ["time"], through_samples, relations),
+        elements.downstream(graph, FUNCTIONS.split(), through_samples, relations),
         strict=True,
     )
-    for changing, moving, integrated, *of_time in found:
-        deciding = [moving, integrated, *(() if integrated.any() else of_time)]
+    for changing, moving, integrated, reads_time, has_function in masks:
+        deciding = [moving, integrated] if integrated.any() else [moving, integrated, reads_time, has_function]
         if not all(elements.is_uniform(mask[changing]) for mask in deciding):
             raise NotFoldable("the elements of a comparison change in different ways")
