@@ -54,9 +54,10 @@ def _suits_exact_steps(runner: Runner) -> bool:
     For a large model, `auto` makes its own choice.
     """
     run = runner.run
-    is_long = runner.share_done < _FIRST_STEPS / _MANY_STEPS
-    has_few_instants = run.counts.instants < _INSTANTS_PER_STEP * _FIRST_STEPS
-    has_long_delays = run.history.shortest > (run.t - run.start) / _FIRST_STEPS
+    steps = run.counts.steps  # Exact ones come in whole stretches, so there may be more than were asked for.
+    is_long = runner.share_done < steps / _MANY_STEPS
+    has_few_instants = run.counts.instants < _INSTANTS_PER_STEP * steps
+    has_long_delays = run.history.shortest > (run.t - run.start) / max(steps, 1)
     if not (0 < run.n <= SMALL_MODEL and is_long and has_few_instants and has_long_delays):
         return False
     linearity = runner.program.linearity

@@ -121,3 +121,13 @@ def test_a_run_of_very_many_steps_is_still_read_within_them():
     assert diagram.simulate(record=[]).statistics.steps > 100_000
     assert diagram.measure("mean", signal="y") == pytest.approx(i0e(0.5 / 0.05**2), rel=2e-3)
     assert diagram.measure("max", signal="mode", from_=1, to=2) == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["auto", "exact"])
+def test_naming_the_exact_method_loses_none_of_its_accuracy(method):
+    """Near resonance, the other methods' errors of phase add up over a thousand cycles."""
+    diagram = lw.Diagram().add(push=Sine(1, 30.2), mass=Tf([1], [1, 0, 900])).wire("push -> mass")
+    t = np.linspace(0, STOP, 1_000_001)
+    y = (np.sin(30.2 * t) - 30.2 / 30 * np.sin(30 * t)) / (30**2 - 30.2**2)
+    measured = diagram.measure("ise", signal="mass", simulation={"stop": STOP, "method": method})
+    assert measured == pytest.approx(np.trapezoid(y**2, t), rel=1e-6)
