@@ -93,7 +93,8 @@ def estimate(run: Run) -> None:
     if age < (1 if run.control.rejected else _STEPS_PER_ESTIMATE):
         return
     tolerances.estimated_at = run.counts.steps
-    evaluate(run, tolerances.term_routine, run.stepper.end, run.memory, tolerances.terms)
+    # The states hold for the present only. At any other time they could give an exponential a size that it never has.
+    evaluate(run, tolerances.term_routine, run.t, run.memory, tolerances.terms)
     for at in range(0 if tolerances.automatic else run.n, run.n + run.history.count + run.watch.event_function_count):
         tolerances.noise[at] = _ROUNDING * tolerances.terms[at] if math.isfinite(tolerances.terms[at]) else 0.0
     if tolerances.automatic and run.n:
