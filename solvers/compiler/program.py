@@ -14,7 +14,7 @@ import numpy as np
 from ...graph.flat import FlatDiagram
 from ..kernel import structs
 from . import calculus, impulses, varying_delays
-from .accuracy.forcing import Centres, find_centres, find_forcing
+from .accuracy.forcing import Centres, find_centres, find_crests, find_forcing
 from .compression import compressed_jacobian
 from .equations import Equations
 from .expressions import NotFoldable
@@ -63,7 +63,8 @@ class Program:
         folded = link_folded(flat)
         sources = [channel.source for channel in folded.channels]
         watched = [*sources, *(node for mode in folded.modes for node in mode.event_functions)]
-        forcing = find_forcing(folded, [*folded.rates(), *watched])
+        driven = [*folded.rates(), *watched]
+        forcing = [*find_forcing(folded, driven), *find_crests(folded, driven)]
         centres = find_centres(folded, forcing)  # It adds nodes, so it comes before they are unfolded.
         self._unfolding = Unfolding(folded)
         unfolded = self._unfolding.elements

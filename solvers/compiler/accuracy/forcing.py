@@ -47,6 +47,40 @@ def find_forcing(equations: Equations, driven: Sequence[int]) -> list[int]:
     return sorted(read & forcing)
 
 
+def find_crests(equations: Equations, driven: Sequence[int]) -> list[int]:
+    """Further formulas of time to check: a bump at each crest of a source that is in an exponential with a state.
+
+    A diode's current exp(a(t) - x) flows only near the maxima of a, which a step that resolves a can pass over. There
+    it has the shape of exp(a'² / 2a''), which depends on no state. That is taken as zero where a curves upwards.
+    """
+    graph = equations.graph
+    exponentials = graph.nodes(["exp", "expm1"])
+    upstream = reachable(exponentials, graph.smooth_operands)
+    if equations.time not in upstream:
+        return []
+    timed = graph.downstream([equations.time], graph.smooth_operands, upstream)
+    read = reachable(driven, graph.smooth_operands)
+
+    def is_of_time_alone(node: int) -> bool:
+        parts = reachable([node], graph.between_instants)
+        return not any(graph.op[part] in ("state", "delayed", "result") or part in equations.torn for part in parts)
+
+    crests = []
+    for node in exponentials:
+        if node not in timed or node not in read or is_of_time_alone(node):
+            continue
+        if any(graph.op[part] == "result" for part in reachable([node], graph.smooth_operands)):
+            continue
+        graph.current_owner = graph.owner[node]
+        rate = rate_of(equations, graph.args[node][0])
+        curvature = rate_of(equations, rate)
+        if curvature != ZERO and is_of_time_alone(rate):
+            bend = graph("sub", curvature, graph("fabs", curvature))
+            bump = graph("exp", graph("div", graph("mul", rate, rate), bend))
+            crests.append(graph("select", bend, bump, ZERO))
+    return crests
+
+
 def find_centres(equations: Equations, forcing: Sequence[int]) -> Centres:
     """The indicators of the bumps that these formulas may have.
 

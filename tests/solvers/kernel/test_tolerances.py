@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.integrate import quad
+from scipy.integrate import quad, solve_ivp
 from scipy.special import erf, gamma, gammainc
 
 import loopwright as lw
@@ -251,6 +251,20 @@ def test_the_rounding_at_a_removable_singularity_is_no_bump(formula):
     area = quad(lambda z: eval(formula, vars(np) | {"z": z}), -5.137, 4.863)[0]
     assert result["o"][-1] == pytest.approx(area, rel=1e-5)
     assert result.statistics.steps < 100
+
+
+@pytest.mark.parametrize("method", [*METHODS, "dopri5"])
+@pytest.mark.parametrize(("peak", "decay"), [(170, 10), (170, 0.1), (17, 1)])
+def test_a_rectifier_conducts_at_every_crest(method, peak, decay):
+    """The current that would flow if the capacitor were held through a step, up to 1e90 A, is no guide to rounding."""
+    rate = f"1e-11 * exp(({peak} * sin(377 * t) - v) / 0.026) - {decay} * v"
+    result = ode({"v": peak - 0.7}, v=rate).simulate(0.3, every=0.01, method=method)
+
+    def rates(t, v):
+        return 1e-11 * np.exp(np.minimum((peak * np.sin(377 * t) - v) / 0.026, 100)) - decay * v
+
+    expected = solve_ivp(rates, (0, 0.3), [peak - 0.7], "LSODA", result.t, rtol=1e-10, max_step=5e-5).y[0]
+    assert_allclose(result["o"], expected, rtol=1e-5)
 
 
 def test_a_sine_that_is_zero_at_every_stage_of_the_first_step_is_seen():
