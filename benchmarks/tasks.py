@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import compileall
 import math
+import re
 import sys
 import tempfile
 import time
@@ -127,6 +129,8 @@ def reading(options: Options) -> Iterator[Row]:
 
 def startup(options: Options) -> Iterator[Row]:
     """Whole processes. The limit is a Python that only imports what any run needs."""
+    # Installing a package compiles its source, but a checkout stays uncompiled under PYTHONDONTWRITEBYTECODE.
+    compileall.compile_dir(Path(lw.__file__).parent, rx=re.compile(r"\.venv|build|tests"), quiet=2)
     imports = [sys.executable, "-c", "import numpy, networkx, yaml, llvmlite.binding"]
     processes = {
         "`loopwright run` on three blocks, whole process": {

@@ -273,6 +273,7 @@ def test_integral_action_may_be_switched_on_and_off_but_an_order_may_not_change(
     state = sim.run(1).state
     with pytest.warns(lw.DiagramWarning, match=r"'pid\.integral'"):
         second = sim.run(3, initial=state, parameters={"pid.ki": 0.5})
+    with pytest.warns(lw.DiagramWarning, match=r"'pid\.integral'|was given 'pid\.ki'"):
         assert sim.run(4, initial=second)["pid"][0] == 2
     assert_allclose(second["pid"], 2 + 0.5 * (second.t - 1))
     for den in ([1, 1], [1, 1, 1, 1]):
