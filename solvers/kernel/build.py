@@ -5,13 +5,16 @@ The path's stem names the part of the kernel: `solver`, `sliding` or `exact`.
 
 from __future__ import annotations
 
+import gc
 import re
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import llvmlite.binding as llvm
 from numba import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
 
 from ..compiler.machine_code import target_machine
 from .accuracy.forcing import check_forcing
@@ -66,11 +69,46 @@ _INLINING = {"combine": "alwaysinline", "evaluate": "alwaysinline", "rates": "al
 _INLINING |= dict.fromkeys(["_build", "_add_regime", "collocate", "_resolve_mixed", "_commit_step"], "noinline")
 
 
+class _UncompiledLibrary(JITCodeLibrary):
+    """Where Numba puts each function. Its own kind would make machine code of each, with all that it calls."""
+
+    modules: ClassVar[list[str]] = []
+    """The IR of all functions so far."""
+
+    def add_ir_module(self, module: Any) -> None:
+        self.modules.append(str(module))
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+def _prepare_numba() -> None:
+    """Have Numba give only IR, and work out the type of each operation once. It is then of no other use."""
+    cpu_target.target_context.refresh()
+    codegen = cpu_target.target_context.codegen()
+    codegen._library_class = _UncompiledLibrary
+    codegen.set_env = lambda name, environment: None  # It would write into the machine code.
+    resolve = cpu_target.typing_context.resolve_function_type
+    signatures: dict[Any, Any] = {}
+
+    def resolve_once(function: Any, args: Any, keywords: Any) -> Any:
+        key = function, *args, *dict(keywords).items()
+        if key not in signatures:
+            signatures[key] = resolve(function, args, keywords)
+        return signatures[key]
+
+    cpu_target.typing_context.resolve_function_type = resolve_once
+
+
 def build(entries: Entries) -> bytes:
     """A part of the kernel as an object file that exports these `entries`, and needs only the C library.
 
-    Numba gives unoptimised LLVM IR for each entry point. That is linked into one module and optimised as a whole.
+    Numba gives unoptimised LLVM IR for each function. That is linked into one module and optimised as a whole.
     """
+    _prepare_numba()
     machine = target_machine(3)
     module = llvm.parse_assembly("")
     module.triple = machine.triple
@@ -79,7 +117,8 @@ def build(entries: Entries) -> bytes:
         function.compile(signature)
         compiled = function.overloads[signature].fndesc.llvm_func_name
         module.link_in(llvm.parse_assembly(_ENTRY.format(name=name, compiled=compiled, arguments=arguments)))
-        module.link_in(llvm.parse_assembly(function.inspect_llvm(signature)))
+    for text in _UncompiledLibrary.modules:
+        module.link_in(llvm.parse_assembly(text))
     for value in [*module.functions, *module.global_variables]:
         if value.name not in entries and not value.is_declaration:
             value.linkage = "internal"
@@ -107,5 +146,6 @@ def _with_inlining(text: str) -> str:
 
 
 if __name__ == "__main__":
+    gc.disable()  # Numba makes many objects, and little garbage.
     target = Path(sys.argv[1])
     target.write_bytes(build(_PARTS[target.stem]))

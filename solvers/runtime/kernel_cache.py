@@ -28,9 +28,9 @@ _SOURCES = Path(__file__).parents[1] / "kernel"
 _LONGEST_WAIT_SECONDS = 600
 """For another process to compile the kernel. A small machine needs minutes; after this the other is taken as stuck."""
 _PARTS = {
-    "solver": ("the solver", 20),
-    "sliding": ("the solver's part for sliding and rest", 10),
-    "exact": ("the solver's part for linear equations", 10),
+    "solver": ("the solver", 10),
+    "sliding": ("the solver's part for sliding and rest", 5),
+    "exact": ("the solver's part for linear equations", 5),
 }
 """The parts that are compiled on their own, each with its description and the rough time that it takes in seconds."""
 
