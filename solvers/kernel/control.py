@@ -11,7 +11,7 @@ and q is the power of h in the error estimate.
 import math
 
 from . import varying_delays
-from .accuracy.tolerances import age, leaves_zero, starts_afresh
+from .accuracy.tolerances import age, is_braking, leaves_zero, starts_afresh
 from .clocks import grid_time, time_tolerance
 from .history import limit_step_by_history
 from .native import native
@@ -159,7 +159,7 @@ def _excuse_first_steps(run: Run) -> float:
     for i in range(run.n):
         if negligible and error[i] > 1 and starts_afresh(run, i):
             run.tolerances.births[i] = run.t
-        if leaves_zero(run, i) or age(run, i) < newborn:
+        if leaves_zero(run, i) or (age(run, i) < newborn and not is_braking(run, i)):
             error[i] = 0.0
         worst = max(worst, error[i])
     return worst

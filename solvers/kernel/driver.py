@@ -126,6 +126,8 @@ def _commit_step(run: Run) -> None:
     """Advance the time and the states to the end of the accepted step, and choose the next phase."""
     stepper = run.stepper
     delays = run.history
+    if run.crawl.evidence:
+        crawls.note_progress(run)
     reached = interpolate(run, run.accepted_end, False)
     if run.tolerances.automatic:
         tolerances.follow_states(run, reached)

@@ -35,6 +35,16 @@ def is_short(run: Run) -> bool:
 
 
 @native
+def note_progress(run: Run) -> None:
+    """Drop the evidence if the accepted step is long, or ends at an event.
+
+    The short steps of a fast transient may look like those of a crawl, but must not add up from one switch to the next.
+    """
+    if not run.crawl.least_step and (run.watch.crossed >= 0 or not is_short(run)):
+        run.crawl.evidence = 0
+
+
+@native
 def judge(run: Run, error: float) -> float:
     """The scaled error by which to judge the step in hand, whose own is `error`: 1 if it is forced through."""
     crawl = run.crawl
@@ -45,7 +55,7 @@ def judge(run: Run, error: float) -> float:
     if not LIMITING_ERROR < error < math.inf:
         return error
     if error > 1 and h <= _ROUNDING_OF_STEP * crawl.least_step:
-        if not crawl.rate / _BOUNDED_RANGE < _largest_rate(run) < crawl.rate * _BOUNDED_RANGE:
+        if not _stays_near(run, crawl.rate):
             crawl.is_refused = 1
             return error
         crawl.since = crawl.since if crawl.forced_steps else run.t
@@ -56,7 +66,8 @@ def judge(run: Run, error: float) -> float:
         crawl.evidence += 1
         crawl.noted_at = run.counts.steps
         # A step that collapses on a surface is mended by `pileups.recover`.
-        if crawl.evidence >= _ENOUGH_EVIDENCE or (error > 1 and is_collapsed(run) and not run.sliding.count):
+        is_stuck = error > 1 and is_collapsed(run) and not run.sliding.count
+        if crawl.evidence >= _ENOUGH_EVIDENCE or (is_stuck and _stays_near(run, abs(run.stepper.k[0][crawl.state]))):
             crawl.least_step = _FORCED_SHARE * (run.stop - run.start)
             crawl.rate = _largest_rate(run)
             return min(error, 1.0)  # A rejection would end the forcing before it has begun.
@@ -75,6 +86,12 @@ def _is_held_by_jump(run: Run) -> bool:
             run.crawl.state = worst
             return True
     return False
+
+
+@native
+def _stays_near(run: Run, rate: float) -> bool:
+    """Whether the rate of the state that crawls is of the order of `rate` in the step, as it is beside a jump."""
+    return bool(rate / _BOUNDED_RANGE < _largest_rate(run) < rate * _BOUNDED_RANGE)
 
 
 @native

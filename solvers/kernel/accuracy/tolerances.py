@@ -29,6 +29,8 @@ _FIRST_STEP_SHARE = 1e-12
 """The same for any other way of leaving zero from rest, such as a power of 1.5."""
 _AFRESH_FACTOR = 1e3
 """A change this many times all that came before it is a new start."""
+_BRAKING_SHARE = 0.5
+"""A rate that falls below this share of itself within a step is not that of a state that is gathering speed."""
 
 
 @native
@@ -126,14 +128,29 @@ def leaves_zero(run: Run, i: int) -> bool:
 def starts_afresh(run: Run, i: int) -> bool:
     """Whether state `i` is as good as zero beside what a negligible step does to it.
 
-    Either it outgrows all its past, or it was at rest until its rate jumped. Neither is so on the way to a pole.
+    Either it outgrows all its past, or it had drained to nothing, or it was at rest until its rate jumped. None of
+    these is so on the way to a pole.
     """
     stepper = run.stepper
     x = abs(run.memory[i])
     change = abs(stepper.new[i] - run.memory[i])
     expected = _AFRESH_FACTOR * stepper.h * abs(stepper.k[0][i])
     past = run.tolerances.sizes[i] if run.tolerances.groups[i] else run.tolerances.peaks[i]
-    return bool(change > _AFRESH_FACTOR * max(x, past) or expected < min(x, change))
+    had_drained = _AFRESH_FACTOR * x < change < run.tolerances.share * past
+    return bool(change > _AFRESH_FACTOR * max(x, past) or had_drained or expected < min(x, change))
+
+
+@native
+def is_braking(run: Run, i: int) -> bool:
+    """Whether state `i` loses most of its rate in the step in hand, as a capacitor does that a diode charges.
+
+    Such a state is near to where it will stay, so it will not outgrow the error of that step.
+    """
+    stepper = run.stepper
+    first = stepper.k[0][i]
+    last = stepper.k[stepper.used - 1][i]
+    mean = (stepper.new[i] - run.memory[i]) / stepper.h  # An unstable step may end with any rate.
+    return bool(first != 0 and min(last / first, mean / first) < _BRAKING_SHARE)
 
 
 @native

@@ -61,6 +61,16 @@ def test_a_jump_with_no_comparison_is_forced_through_with_a_warning():
     assert_allclose(result["o"], expected, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_transients_of_many_switches_are_not_taken_for_a_jump():
+    """An ideal diode tops up a capacitor at each crest, through a lag of a microsecond."""
+    drop = "(10 * sin(100 * pi * t) - v)"
+    ode = ODE(states={"v": 0}, derivatives={"v": f"1e6 * {drop} * ({drop} > 0) - v"})
+    result = lw.Diagram().add(o=ode).simulate(40)
+    assert len(result.events) == pytest.approx(2 * 50 * 40, rel=0.01)  # The drop ends within v's tolerance.
+    assert result["o"][-1] == pytest.approx(10 * np.exp(-0.015), rel=1e-5)
+
+
 def test_a_pole_is_not_forced_through():
     with pytest.raises(lw.SimulationError, match=r"t = 0\.(5|4999)"):
         simulate({"x": 1}, {"x": "-1 / x"}, 1)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 import loopwright as lw
-from loopwright.blocks import ODE
+from loopwright.blocks import ODE, Formula, StateSpace
 
 METHODS = [{"method": "auto"}, {"method": "dopri5"}, {"method": "rosenbrock"}, {"method": "rk4", "step": 0.01}]
 ROOTS = ["sqrt({})", "sqrt(max({}, 0))", "{}**0.5"]
@@ -100,3 +100,21 @@ def test_a_guarded_tank_that_stays_nearly_empty_makes_few_steps_and_events():
     result = lw.Diagram().add(o=tank).simulate(50, method="dopri5")
     assert result.statistics.steps < 5000
     assert len(result.events) < 100
+
+
+@pytest.mark.parametrize("method", ["auto", "rosenbrock"])
+def test_a_rod_that_has_drained_is_refilled(method):
+    n = 30
+    links = np.eye(n, k=1) + np.eye(n, k=-1)
+    a = 10 * n**2 * (links - np.diag(links.sum(0)))
+    b = n * np.eye(n, 1)
+    rod = StateSpace(a, b, np.eye(1, n), initial=np.ones(n))
+    diagram = lw.Diagram().add(rod=rod, net=Formula(["y"], "(t > 6) * 0.3 - sqrt(max(y, 0))")).wire("rod -> net -> rod")
+    result = diagram.simulate(10, every=0.5, method=method)
+    late = result.t > 6
+
+    def rates(t, x):
+        return a @ x + b[:, 0] * (0.3 - np.sqrt(max(x[0], 0)))
+
+    expected = solve_ivp(rates, (6, 10), np.zeros(n), "LSODA", result.t[late], rtol=1e-10, atol=1e-13).y[0]
+    assert_allclose(result["rod"][late], expected, rtol=1e-5)

@@ -267,6 +267,26 @@ def test_a_rectifier_conducts_at_every_crest(method, peak, decay):
     assert_allclose(result["o"], expected, rtol=1e-5)
 
 
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("supply", "on"), [(1.2, 1), (5, 0), (8, 0)])
+def test_an_empty_capacitor_is_charged_through_a_diode(method, supply, on):
+    result = ode({"v": 0}, v=f"1e-8 * (t >= {on}) * exp(({supply} - v) / 0.026)").simulate(2, every=0.1, method=method)
+    expected = 0.026 * np.log1p(1e-8 / 0.026 * np.exp(supply / 0.026) * np.maximum(result.t - on, 0))
+    assert_allclose(result["o"], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("initial", [0, 0.5])
+@pytest.mark.parametrize("supply", [2.5, 5])
+def test_a_charge_that_is_faster_than_the_rounding_of_time_is_refused(supply, initial):
+    with pytest.raises(lw.SimulationError, match=r"t = 1.*collapsed"):
+        ode({"v": initial}, v=f"1e-8 * exp(({supply} * (t > 1) - v) / 0.026) - 10 * v * (t > 1)").simulate(2)
+
+
+def test_a_lag_that_is_almost_as_fast_as_the_rounding_of_time_settles():
+    result = ode({"x": 0}, x="((t > 1) - x) * 1e14").simulate(1 + 1e-3, every=1.001 / 7)
+    assert_allclose(result["o"], result.t > 1, atol=1e-5)
+
+
 def test_a_sine_that_is_zero_at_every_stage_of_the_first_step_is_seen():
     result = ode({"x": 0}, x="1 + sin(450 * pi * t)**2").simulate(1, every=0.01, step=0.2, rtol=1e-8)
     assert_allclose(result["o"], 1.5 * result.t - np.sin(900 * np.pi * result.t) / (1800 * np.pi), atol=1e-5)
