@@ -11,7 +11,7 @@ Each term of the kernel is defined in one place:
 - channel, segment, the order of a discontinuity: `structs.delays`
 - surface, switch, contact, gap, weight, vertex, kink: `structs.sliding`
 - cycle, pile-up, chatter, dwell: `pileups`
-- source, pulse, the order and the weight of an impulse: `impulses`, `pulses`
+- source, pulse, the order and the weight of an impulse: `impulses.jumps`, `impulses.pulses`
 - regime, nonlinearity, extended state, level, ladder, phase, turn, stretch: `structs.exact`
 - time tolerance: `clocks.time_tolerance`
 - size, absolute tolerance: `accuracy.tolerances`

@@ -1,6 +1,6 @@
 """Compiling the kernel into an object file that stands alone. Run as a module, it writes that to the path given.
 
-The path's stem names the part of the kernel: `solver`, `sliding` or `exact`.
+The path's stem names the part of the kernel, as in `_PARTS`.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ from ..compiler.machine_code import target_machine
 from .accuracy.forcing import check_forcing
 from .driver import advance
 from .exact.turns import take_turn
+from .impulses.jumps import give_impulses, note_inputs
 from .loops.search import solve_loop
 from .native import Record
 from .recording import write_present_row
@@ -33,23 +34,25 @@ _ROUTINE = (
     (types.float64, *[types.CPointer(types.float64)] * 3, Record(Run)),
     "double %t, ptr %memory, ptr %x, ptr %out, ptr %run",
 )
-_ENTRIES: Entries = {
-    "write_row": (write_present_row, *_ROUTINE),
-    "check_forcing": (check_forcing, *_ROUTINE),
-    "advance": (advance, (Record(Run), types.int64), "ptr %run, i64 %budget"),
-    "solve_loop": (
-        solve_loop,
-        (Record(Run), types.int64, types.float64, types.CPointer(types.float64)),
-        "ptr %run, i64 %index, double %t, ptr %x",
-    ),
-}
-"""The exported functions: each with its Numba signature, and the same arguments in LLVM IR."""
+_SOLVE_LOOP = (
+    (Record(Run), types.int64, types.float64, types.CPointer(types.float64)),
+    "ptr %run, i64 %index, double %t, ptr %x",
+)
 _PARTS: dict[str, Entries] = {
-    "solver": _ENTRIES,
+    "solver": {
+        "write_row": (write_present_row, *_ROUTINE),
+        "check_forcing": (check_forcing, *_ROUTINE),
+        "advance": (advance, (Record(Run), types.int64), "ptr %run, i64 %budget"),
+    },
     "sliding": {"blend": (blend, *_ROUTINE), "act": (act, *_ROUTINE)},
     "exact": {"take_turn": (take_turn, *_ROUTINE)},
+    "impulses": {"note_inputs": (note_inputs, *_ROUTINE), "give_impulses": (give_impulses, *_ROUTINE)},
+    "loops": {"solve_loop": (solve_loop, *_SOLVE_LOOP)},
 }
-"""Those of each part. The others are compiled only when a run needs them."""
+"""The functions that each part exports, with their Numba signatures and the same arguments in LLVM IR.
+
+All parts but the first are compiled only when a run needs them.
+"""
 
 # Numba's own convention puts two pointers first, for the result and for an exception. The kernel has neither.
 _ENTRY = """

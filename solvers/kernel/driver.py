@@ -10,7 +10,7 @@ It can also pause inside an instant, after which the phase is ARRIVED. A run fro
 
 import math
 
-from . import control, discontinuities, history, impulses, location, pileups, recording, rosenbrock, sampling
+from . import control, discontinuities, history, location, pileups, recording, rosenbrock, sampling
 from .accuracy import crawls, directions, forcing, noise, roots, tolerances
 from .clocks import time_tolerance
 from .explicit import explicit_step, interpolate
@@ -216,7 +216,7 @@ def _arrive(run: Run) -> None:
         resume(run)
     else:
         if run.impulses.count:
-            impulses.note_inputs(run, False)
+            call(run.impulses.note_inputs, run.t, run.memory, run.memory, run.memory, run)
         take_left_limits(run)
     run.phase = Phase.ARRIVED
     if run.status == Status.RUNNING and run.t + time_tolerance(run, run.t) >= run.pause:
@@ -228,10 +228,10 @@ def _instant(run: Run) -> None:
     """Process the rest of the instant, then end the run or evaluate the first stage of the next step."""
     starting = run.phase == Phase.START
     if run.impulses.count and starting:
-        impulses.note_inputs(run, True)
+        call(run.impulses.note_inputs, run.t, run.memory, run.memory, run.memory, run)
     process_instant(run, starting)
     if run.impulses.count:
-        impulses.apply(run)
+        call(run.impulses.give_impulses, run.t, run.memory, run.memory, run.memory, run)
     if run.logic.previews:
         recording.write_grid_row(run, run.t, run.t, run.memory)
         if run.status == Status.RUNNING:

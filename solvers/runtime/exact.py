@@ -11,7 +11,7 @@ import numpy as np
 from ..compiler.linearity import Linearity
 from ..kernel import structs
 from . import exact_choice, time_base
-from .kernel_cache import exact_kernel, kernel
+from .kernel_cache import entry_point, kernel
 from .settings import Settings
 from .workspace import FEWEST_STEPS, Workspace, exact_memory
 
@@ -132,7 +132,7 @@ def _fill(workspace: Workspace, linearity: Linearity, width: int, recording_heig
     exact.turn.ordinary_work = exact_choice.ordinary_work(workspace)
     exact.turn.element_work = exact_choice.element_work(workspace.run.n)
     exact.write_row = kernel().write_row
-    exact.routine = exact_kernel()
+    exact.routine = entry_point("exact", "take_turn")
 
 
 def _begin_turn(run: structs.Run, by_name: bool, linearity: Linearity) -> None:

@@ -31,6 +31,8 @@ _PARTS = {
     "solver": ("the solver", 10),
     "sliding": ("the solver's part for sliding and rest", 5),
     "exact": ("the solver's part for linear equations", 5),
+    "impulses": ("the solver's part for ideal derivatives", 5),
+    "loops": ("the solver's part for algebraic loops", 2),
 }
 """The parts that are compiled on their own, each with its description and the rough time that it takes in seconds."""
 
@@ -44,11 +46,10 @@ _STRUCTS_AT_IMPORT = _struct_sources()
 
 
 class Kernel(NamedTuple):
-    """The loaded kernel: its `advance` function, the addresses of two others, and the code that they are in."""
+    """The loaded kernel: its `advance` function, the address of another, and the code that they are in."""
 
     advance: Callable[[int, int], None]
     """Takes the address of a run and a budget. It releases the interpreter's lock."""
-    solve_loop: int
     write_row: int
     code: LoadedCode
 
@@ -63,30 +64,18 @@ def kernel() -> Kernel:
 def _load() -> Kernel:
     code = _part("solver")
     advance = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)(code.address("advance"))
-    return Kernel(advance, code.address("solve_loop"), code.address("write_row"), code)
+    return Kernel(advance, code.address("write_row"), code)
 
 
-def sliding_kernel() -> LoadedCode:
-    """The part of the kernel for sliding and rest, which is compiled and kept likewise when a run first needs it."""
+def entry_point(part: str, name: str) -> int:
+    """The address of a function in another part of the kernel, which is compiled and kept likewise on first need."""
     with _lock:
-        return _load_sliding()
+        return _load_other(part).address(name)
 
 
 @functools.cache
-def _load_sliding() -> LoadedCode:
-    return _part("sliding")
-
-
-def exact_kernel() -> int:
-    """The address of the entry to the exact method, whose part of the kernel is likewise loaded on first need."""
-    with _lock:
-        return _load_exact()[1]
-
-
-@functools.cache
-def _load_exact() -> tuple[LoadedCode, int]:
-    code = _part("exact")
-    return code, code.address("take_turn")
+def _load_other(part: str) -> LoadedCode:
+    return _part(part)
 
 
 def _part(part: str) -> LoadedCode:

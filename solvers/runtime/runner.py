@@ -23,7 +23,7 @@ from .columns import columns_of
 from .event_log import EventLog
 from .history_compaction import compact_history
 from .interrupts import deferred_interrupts
-from .kernel_cache import kernel
+from .kernel_cache import entry_point, kernel
 from .per_program import once_per_program
 from .point import Point
 from .progress import Progress
@@ -92,7 +92,8 @@ class Runner:
         self.workspace = take_workspace(program, Setup(*of_layout, origin, len(memory), columns.wires))
         self.workspace.begin(memory, settings, stop)
         self.run = self.workspace.run
-        self.run.solve_loop = self._kernel.solve_loop
+        if equations.loops:
+            self.run.solve_loop = entry_point("loops", "solve_loop")
         exact.schedule(self.workspace, settings)
         self.surfaces = Surfaces(self.workspace)
         self.log = EventLog(self.workspace, self.surfaces)

@@ -19,7 +19,7 @@ from ..compiler.tables import integers, table
 from ..kernel import structs
 from ..kernel.structs import NOTICE_STRIDE, REACH_SHARE, Notice, Status
 from ..result_parts import Event
-from .kernel_cache import sliding_kernel
+from .kernel_cache import entry_point
 from .workspace import Workspace
 
 _ROUTINE = ctypes.CFUNCTYPE(None, ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
@@ -93,9 +93,8 @@ class Surfaces:
         self.workspace.attach(run.watch, states=integers(range(run.n)))
         if run.routines.jacobian:
             self.add_jacobian()
-        kernel = sliding_kernel()
-        sliding.blend = kernel.address("blend")
-        sliding.act = kernel.address("act")
+        sliding.blend = entry_point("sliding", "blend")
+        sliding.act = entry_point("sliding", "act")
 
     def add_jacobian(self) -> None:
         """Give the run its Jacobian: once it has surfaces, one with room for what sliding adds."""

@@ -1,4 +1,4 @@
-"""The structures of impulses; `kernel.impulses` and `kernel.pulses` explain them."""
+"""The structures of impulses; `kernel.impulses` explains them."""
 
 import ctypes
 from typing import Annotated, Any
@@ -31,6 +31,8 @@ class Impulses(ctypes.Structure):
     sources: Annotated[Any, Pointer(ImpulseSource)]
     spares_start: int  # whether the run starts at rest with its sources' first jumps already made
     order_count: int  # one more than the highest order
+    note_inputs: Address  # this and the next are the entry points of `kernel.impulses`
+    give_impulses: Address
     routine: Address
     values: Doubles  # output of `routine`
     width: int

@@ -11,6 +11,7 @@ from ...compiler.tables import integers, table
 from ...kernel import structs
 from ...kernel.structs import NODES
 from .. import time_base
+from ..kernel_cache import entry_point
 from .storage import Storage, blank_rows, copied
 
 _FIRST_RING_LENGTH = 256
@@ -155,6 +156,8 @@ def fill_impulses(storage: Storage) -> None:
     impulses.width = len(slots)
     impulses.order_count = program.equations.impulse_orders
     impulses.loop_count = len(program.equations.loops)
+    impulses.note_inputs = entry_point("impulses", "note_inputs")
+    impulses.give_impulses = entry_point("impulses", "give_impulses")
     impulses.routine = program.code.addresses["impulses"]
     saved = len(program.modes) + len(program.assignments) + sum(len(loop.unknowns) for loop in program.equations.loops)
     storage.attach(impulses, saved=saved, slots=integers(slots), orders=integers(orders))

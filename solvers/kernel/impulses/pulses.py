@@ -11,11 +11,11 @@ here are all that an impulse can change; see `structs.Impulses`.
 
 import math
 
-from .instants import set_latches, settle, settle_modes
-from .model import evaluate
-from .native import native, shifted
-from .structs import Action, Doubles, Run
-from .vectors import copy, largest
+from ..instants import set_latches, settle, settle_modes
+from ..model import evaluate
+from ..native import native, shifted
+from ..structs import Action, Doubles, Run
+from ..vectors import copy, largest
 
 _HEIGHT = 2.0**130
 """H: beyond the ratio of any two physical rates, yet far from overflow. A power of 2 scales without rounding."""

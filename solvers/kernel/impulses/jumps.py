@@ -6,13 +6,13 @@ their inputs. `pulses` passes each through the model, and `compiler.impulses` pr
 
 import math
 
-from . import clocks
-from .instants import check_endings, settle
-from .native import native
+from .. import clocks
+from ..instants import check_endings, settle
+from ..native import native
+from ..recording import log_event
+from ..structs import Doubles, Phase, Run, Status
+from ..vectors import copy
 from .pulses import evaluate_impulses, pass_pulse
-from .recording import log_event
-from .structs import Run, Status
-from .vectors import copy
 
 _RELATIVE_JUMP = 1e-11
 """A change below this share of the input is rounding, or the error of the last impulse, and is no jump."""
@@ -47,13 +47,13 @@ def _keep_discrete(run: Run, restoring: bool) -> None:
 
 
 @native
-def note_inputs(run: Run, starting: bool) -> None:
+def note_inputs(t: float, memory: Doubles, x: Doubles, out: Doubles, run: Run) -> None:
     """Note each source's input as it is just before the instant.
 
     At the start, that is what it would be if no clock ticked then: a step has its initial value, and a constant has
     always been there.
     """
-    if not starting:
+    if run.phase != Phase.START:
         _take_inputs(run)
         return
     clocks.count_earlier_ticks(run)
@@ -92,7 +92,7 @@ def _find_jumps(run: Run) -> int:
 
 
 @native
-def apply(run: Run) -> None:
+def give_impulses(t: float, memory: Doubles, x: Doubles, out: Doubles, run: Run) -> None:
     """Give an impulse for each jump of a source's input at this instant, and for each jump that those cause."""
     if run.impulses.spares_start:
         run.impulses.spares_start = 0
