@@ -157,12 +157,23 @@ def _excuse_first_steps(run: Run) -> float:
     worst = 0.0
     negligible = is_negligible_step(run)
     for i in range(run.n):
-        if negligible and error[i] > 1 and starts_afresh(run, i):
+        if negligible and error[i] > 1 and starts_afresh(run, i) and not is_braking(run, i):
             run.tolerances.births[i] = run.t
-        if leaves_zero(run, i) or (age(run, i) < newborn and not is_braking(run, i)):
+        if leaves_zero(run, i) or (age(run, i) < newborn and not is_braking(run, i) and _is_passing_error(run, i)):
             error[i] = 0.0
         worst = max(worst, error[i])
     return worst
+
+
+@native
+def _is_passing_error(run: Run, i: int) -> bool:
+    """Whether the error in state `i` will be outgrown, as it doubles in a step, or is that of the time's rounding."""
+    stepper = run.stepper
+    tolerance = run.tolerances.absolute[i] + run.control.rtol * max(abs(run.memory[i]), abs(stepper.new[i]))
+    rounding = max(time_tolerance(run, run.t), _TINY_STEP_SHARE * (run.stop - run.start))
+    change = abs(stepper.new[i] - run.memory[i])
+    rate = max(abs(stepper.k[stepper.used - 1][i]), change / stepper.h)
+    return bool(change >= abs(run.memory[i]) or stepper.error[i] * tolerance <= rounding * rate)
 
 
 @native

@@ -52,22 +52,22 @@ def judge(run: Run, error: float) -> float:
     if run.counts.steps - crawl.noted_at > _MOST_STEPS_BETWEEN:
         crawl.evidence = 0
         crawl.least_step = 0.0
-    if not LIMITING_ERROR < error < math.inf:
-        return error
     if error > 1 and h <= _ROUNDING_OF_STEP * crawl.least_step:
-        if not _stays_near(run, crawl.rate):
+        if error == math.inf or not _stays_near(run, crawl.rate):
             crawl.is_refused = 1
             return error
         crawl.since = crawl.since if crawl.forced_steps else run.t
         crawl.forced_steps += 1
         crawl.noted_at = run.counts.steps
         return 1.0
-    if is_short(run) and not crawl.is_refused and _is_held_by_jump(run):
+    if LIMITING_ERROR < error < math.inf and is_short(run) and not crawl.is_refused and _is_held_by_jump(run):
         crawl.evidence += 1
         crawl.noted_at = run.counts.steps
         # A step that collapses on a surface is mended by `pileups.recover`.
         is_stuck = error > 1 and is_collapsed(run) and not run.sliding.count
-        if crawl.evidence >= _ENOUGH_EVIDENCE or (is_stuck and _stays_near(run, abs(run.stepper.k[0][crawl.state]))):
+        # Only a step that met the tolerance can show what rate to expect. A failed one may be unstable.
+        is_plain = crawl.evidence >= _ENOUGH_EVIDENCE and error <= 1
+        if is_plain or (is_stuck and _stays_near(run, abs(run.stepper.k[0][crawl.state]))):
             crawl.least_step = _FORCED_SHARE * (run.stop - run.start)
             crawl.rate = _largest_rate(run)
             return min(error, 1.0)  # A rejection would end the forcing before it has begun.

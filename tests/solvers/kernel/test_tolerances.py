@@ -282,6 +282,32 @@ def test_a_charge_that_is_faster_than_the_rounding_of_time_is_refused(supply, in
         ode({"v": initial}, v=f"1e-8 * exp(({supply} * (t > 1) - v) / 0.026) - 10 * v * (t > 1)").simulate(2)
 
 
+def test_a_fast_adsorption_stays_in_equilibrium():
+    pressure = "(t >= 19.5) * sin(0.5333333333333333 * (t - 19.5))**2"
+    balance = f"{pressure} * (1 - a)**2 - 0.65 * a * exp(18.5 * a)"
+    plant = ode({"a": 0, "q": 0}, a=f"717948717948.7179 * ({balance})", q="(a**4 - q) * 3.5641025641025643")
+    result = plant.simulate(39)
+    a = result["o.a"]
+    expected = np.sin(8 / 15 * np.maximum(result.t - 19.5, 0)) ** 2
+    assert_allclose(0.65 * a * np.exp(18.5 * a) / (1 - a) ** 2, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("rate", [1e11, 274599542334.0961, 1e12])
+def test_a_stiff_radiator_is_not_taken_to_start_afresh_in_an_unstable_step(rate):
+    result = ode({"x": 0.1}, x=f"{rate} * (3.11e7 * min(90 * t, 1)**2 - x**4)").simulate(43.7)
+    settled = result.t > 1e-5
+    assert_allclose(result["o"][settled], (3.11e7 * np.minimum(90 * result.t[settled], 1) ** 2) ** 0.25, rtol=5e-5)
+
+
+def test_a_diode_is_followed_just_after_its_supply_leaves_zero():
+    plant = ode({"a": 0, "v": 0}, a="(1.6 * (t >= 0.294) - a) * 1.3e11", v="2.7e-6 * (exp((a - v) / 0.026) - 1)")
+    result = plant.simulate(2.94)
+    early = (result.t > 0.294 + 1e-11) & (result.t < 0.294 + 1e-10)
+    charges = [quad(lambda s: np.exp(1.6 * -np.expm1(-s) / 0.026), 0, 1.3e11 * (t - 0.294))[0] for t in result.t[early]]
+    assert early.any()
+    assert_allclose(result["o.v"][early], 0.026 * np.log1p(2.7e-6 / 1.3e11 / 0.026 * np.array(charges)), atol=3e-4)
+
+
 def test_a_lag_that_is_almost_as_fast_as_the_rounding_of_time_settles():
     result = ode({"x": 0}, x="((t > 1) - x) * 1e14").simulate(1 + 1e-3, every=1.001 / 7)
     assert_allclose(result["o"], result.t > 1, atol=1e-5)
