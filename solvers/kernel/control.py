@@ -11,7 +11,7 @@ and q is the power of h in the error estimate.
 import math
 
 from . import varying_delays
-from .accuracy.tolerances import age, is_braking, leaves_zero, starts_afresh
+from .accuracy.tolerances import age, is_braking, is_unstable, leaves_zero, starts_afresh
 from .clocks import grid_time, time_tolerance
 from .history import limit_step_by_history
 from .native import native
@@ -156,7 +156,11 @@ def _excuse_first_steps(run: Run) -> float:
     newborn = newborn_age(run)
     worst = 0.0
     negligible = is_negligible_step(run)
+    can_be_cut = run.stepper.h > _rounding_of_time(run)
     for i in range(run.n):
+        if can_be_cut and is_unstable(run, i):
+            worst = max(worst, error[i])
+            continue
         if negligible and error[i] > 1 and starts_afresh(run, i) and not is_braking(run, i):
             run.tolerances.births[i] = run.t
         if leaves_zero(run, i) or (age(run, i) < newborn and not is_braking(run, i) and _is_passing_error(run, i)):
@@ -170,10 +174,9 @@ def _is_passing_error(run: Run, i: int) -> bool:
     """Whether the error in state `i` will be outgrown, as it doubles in a step, or is that of the time's rounding."""
     stepper = run.stepper
     tolerance = run.tolerances.absolute[i] + run.control.rtol * max(abs(run.memory[i]), abs(stepper.new[i]))
-    rounding = max(time_tolerance(run, run.t), _TINY_STEP_SHARE * (run.stop - run.start))
     change = abs(stepper.new[i] - run.memory[i])
     rate = max(abs(stepper.k[stepper.used - 1][i]), change / stepper.h)
-    return bool(change >= abs(run.memory[i]) or stepper.error[i] * tolerance <= rounding * rate)
+    return bool(change >= abs(run.memory[i]) or stepper.error[i] * tolerance <= _rounding_of_time(run) * rate)
 
 
 @native
@@ -280,3 +283,9 @@ def _negligible_time(run: Run) -> float:
     """The length below which a step is negligible."""
     tiny = _TINY_STEP_SHARE * (run.stop - run.start)
     return max(_NEGLIGIBLE_SHARE * (run.t - run.start), tiny, _NEGLIGIBLE_TOLERANCES * time_tolerance(run, run.t))
+
+
+@native
+def _rounding_of_time(run: Run) -> float:
+    """The time tolerance at the present, with a floor near t = 0."""
+    return max(time_tolerance(run, run.t), _TINY_STEP_SHARE * (run.stop - run.start))

@@ -31,6 +31,8 @@ _AFRESH_FACTOR = 1e3
 """A change this many times all that came before it is a new start."""
 _BRAKING_SHARE = 0.5
 """A rate that falls below this share of itself within a step is not that of a state that is gathering speed."""
+_STABILITY_LIMIT = 3.3
+"""The largest h·|λ| at which Dormand-Prince is stable."""
 
 
 @native
@@ -151,6 +153,24 @@ def is_braking(run: Run, i: int) -> bool:
     last = stepper.k[stepper.used - 1][i]
     mean = (stepper.new[i] - run.memory[i]) / stepper.h  # An unstable step may end with any rate.
     return bool(first != 0 and min(last / first, mean / first) < _BRAKING_SHARE)
+
+
+@native
+def is_unstable(run: Run, i: int) -> bool:
+    """Whether the step in hand is explicit, and has thrown state `i` out against a pull that is too stiff for it.
+
+    The pull must show both across the step and between its last two stages, which are at the same time.
+    """
+    stepper = run.stepper
+    if run.stiff.active or run.control.fixed:
+        return False
+    change = stepper.new[i] - run.memory[i]
+    gap = stepper.new[i] - stepper.trial[i]
+    if change == 0 or gap == 0:
+        return False
+    across = stepper.k[6][i] / change
+    at_end = (stepper.k[6][i] - stepper.k[5][i]) / gap
+    return bool(stepper.h * max(across, at_end) < -_STABILITY_LIMIT)
 
 
 @native

@@ -308,6 +308,13 @@ def test_a_diode_is_followed_just_after_its_supply_leaves_zero():
     assert_allclose(result["o.v"][early], 0.026 * np.log1p(2.7e-6 / 1.3e11 / 0.026 * np.array(charges)), atol=3e-4)
 
 
+@pytest.mark.parametrize("on", [0, 1.31])
+@pytest.mark.parametrize("rate", [1e12, 1e13, 5e13])
+def test_a_stiff_node_leaves_zero_without_a_spike(rate, on):
+    result = ode({"i": 0, "v": 0}, i=f"(t >= {on}) - i", v=f"(i - v) * {rate}").simulate(2.63)
+    assert_allclose(result["o.v"], -np.expm1(-np.maximum(result.t - on, 0)), rtol=1e-5, atol=1e-9)
+
+
 def test_a_lag_that_is_almost_as_fast_as_the_rounding_of_time_settles():
     result = ode({"x": 0}, x="((t > 1) - x) * 1e14").simulate(1 + 1e-3, every=1.001 / 7)
     assert_allclose(result["o"], result.t > 1, atol=1e-5)
