@@ -11,7 +11,7 @@ and q is the power of h in the error estimate.
 import math
 
 from . import varying_delays
-from .accuracy.tolerances import age, is_braking, is_unstable, leaves_zero, starts_afresh
+from .accuracy.tolerances import age, is_braking, is_unstable, leaves_zero, starts_afresh, will_outgrow
 from .clocks import grid_time, time_tolerance
 from .history import limit_step_by_history
 from .native import native
@@ -176,7 +176,7 @@ def _is_passing_error(run: Run, i: int) -> bool:
     tolerance = run.tolerances.absolute[i] + run.control.rtol * max(abs(run.memory[i]), abs(stepper.new[i]))
     change = abs(stepper.new[i] - run.memory[i])
     rate = max(abs(stepper.k[stepper.used - 1][i]), change / stepper.h)
-    return bool(change >= abs(run.memory[i]) or stepper.error[i] * tolerance <= _rounding_of_time(run) * rate)
+    return bool(will_outgrow(run, i) or stepper.error[i] * tolerance <= _rounding_of_time(run) * rate)
 
 
 @native

@@ -67,7 +67,7 @@ def judge(run: Run, error: float) -> float:
         is_stuck = error > 1 and is_collapsed(run) and not run.sliding.count
         # Only a step that met the tolerance can show what rate to expect. A failed one may be unstable.
         is_plain = crawl.evidence >= _ENOUGH_EVIDENCE and error <= 1
-        if is_plain or (is_stuck and _stays_near(run, abs(run.stepper.k[0][crawl.state]))):
+        if is_plain or (is_stuck and _is_bounded_from_start(run)):
             crawl.least_step = _FORCED_SHARE * (run.stop - run.start)
             crawl.rate = _largest_rate(run)
             return min(error, 1.0)  # A rejection would end the forcing before it has begun.
@@ -92,6 +92,13 @@ def _is_held_by_jump(run: Run) -> bool:
 def _stays_near(run: Run, rate: float) -> bool:
     """Whether the rate of the state that crawls is of the order of `rate` in the step, as it is beside a jump."""
     return bool(rate / _BOUNDED_RANGE < _largest_rate(run) < rate * _BOUNDED_RANGE)
+
+
+@native
+def _is_bounded_from_start(run: Run) -> bool:
+    """Whether that rate stays near its first stage, with more room above, as the first may be small by chance."""
+    first = abs(run.stepper.k[0][run.crawl.state])
+    return _stays_near(run, first) or _stays_near(run, first * _BOUNDED_RANGE)
 
 
 @native

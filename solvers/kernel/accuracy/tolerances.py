@@ -8,6 +8,8 @@ have no size to go by:
 - A quantity that is only rounding noise, or is negligible beside what drives it; see `noise`.
 """
 
+import math
+
 from ..native import native
 from ..structs import LEAST_TOLERANCE, Doubles, Run
 
@@ -31,6 +33,8 @@ _AFRESH_FACTOR = 1e3
 """A change this many times all that came before it is a new start."""
 _BRAKING_SHARE = 0.5
 """A rate that falls below this share of itself within a step is not that of a state that is gathering speed."""
+_STEADY_SHARE = 0.9
+"""One that keeps this share has far to go."""
 _STABILITY_LIMIT = 3.3
 """The largest h·|λ| at which Dormand-Prince is stable."""
 
@@ -143,16 +147,29 @@ def starts_afresh(run: Run, i: int) -> bool:
 
 
 @native
+def _share_of_rate_kept(run: Run, i: int) -> float:
+    """The share of its first rate that state `i` keeps in the step in hand; infinity if that was zero."""
+    stepper = run.stepper
+    first = stepper.k[0][i]
+    last = stepper.k[stepper.used - 1][i]
+    mean = (stepper.new[i] - run.memory[i]) / stepper.h  # An unstable step may end with any rate.
+    return float(min(last / first, mean / first)) if first != 0 else math.inf
+
+
+@native
 def is_braking(run: Run, i: int) -> bool:
     """Whether state `i` loses most of its rate in the step in hand, as a capacitor does that a diode charges.
 
     Such a state is near to where it will stay, so it will not outgrow the error of that step.
     """
-    stepper = run.stepper
-    first = stepper.k[0][i]
-    last = stepper.k[stepper.used - 1][i]
-    mean = (stepper.new[i] - run.memory[i]) / stepper.h  # An unstable step may end with any rate.
-    return bool(first != 0 and min(last / first, mean / first) < _BRAKING_SHARE)
+    return _share_of_rate_kept(run, i) < _BRAKING_SHARE
+
+
+@native
+def will_outgrow(run: Run, i: int) -> bool:
+    """Whether state `i` at least doubles in the step in hand, and shows no sign of slowing."""
+    change = abs(run.stepper.new[i] - run.memory[i])
+    return bool(change >= abs(run.memory[i]) and _share_of_rate_kept(run, i) >= _STEADY_SHARE)
 
 
 @native

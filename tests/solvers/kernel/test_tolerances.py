@@ -323,3 +323,11 @@ def test_a_lag_that_is_almost_as_fast_as_the_rounding_of_time_settles():
 def test_a_sine_that_is_zero_at_every_stage_of_the_first_step_is_seen():
     result = ode({"x": 0}, x="1 + sin(450 * pi * t)**2").simulate(1, every=0.01, step=0.2, rtol=1e-8)
     assert_allclose(result["o"], 1.5 * result.t - np.sin(900 * np.pi * result.t) / (1800 * np.pi), atol=1e-5)
+
+
+def test_a_state_that_slows_in_its_first_step_from_zero_is_held_to_the_tolerance(wired):
+    rates = {"a": "8.94 * (5.65e6 * (t >= 2880) - a**9)"}
+    result = wired(o=ODE([], states={"a": 0}, derivatives=rates)).simulate(5770, rtol=1e-6, atol=None)
+    since = result.t[result.t > 2880] - 2880
+    expected = solve_ivp(lambda t, a: 8.94 * (5.65e6 - a**9), (0, 2890), [0], "Radau", since, rtol=1e-10, atol=1e-13)
+    assert_allclose(result["o"][result.t > 2880], expected.y[0], rtol=0, atol=1e-4)
