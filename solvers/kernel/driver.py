@@ -15,8 +15,8 @@ from .accuracy import crawls, directions, forcing, noise, roots, tolerances
 from .clocks import time_tolerance
 from .explicit import explicit_step, interpolate
 from .instants import conclude_instant, process_instant, resume, settle_modes, take_left_limits
-from .model import evaluate, keep_fault, rates
-from .native import call, native
+from .model import call_part, evaluate, keep_fault, rates
+from .native import native
 from .structs import DIVERGED, Phase, Request, Run, Status
 from .vectors import all_finite, copy, largest
 
@@ -193,7 +193,7 @@ def _take_exact_turn(run: Run) -> None:
     """Let `exact` take a stretch of steps, rows and all. Then prepare for the instant or the step that follows."""
     steps = run.counts.steps
     run.exact.target = control.next_instant(run)
-    call(run.exact.routine, run.t, run.memory, run.memory, run.memory, run)
+    call_part(run, run.exact.routine)
     if run.counts.steps > steps:
         run.watch.crossed = -1
         run.stiff.has_jacobian = 0
@@ -216,7 +216,7 @@ def _arrive(run: Run) -> None:
         resume(run)
     else:
         if run.impulses.count:
-            call(run.impulses.note_inputs, run.t, run.memory, run.memory, run.memory, run)
+            call_part(run, run.impulses.note_inputs)
         take_left_limits(run)
     run.phase = Phase.ARRIVED
     if run.status == Status.RUNNING and run.t + time_tolerance(run, run.t) >= run.pause:
@@ -228,10 +228,10 @@ def _instant(run: Run) -> None:
     """Process the rest of the instant, then end the run or evaluate the first stage of the next step."""
     starting = run.phase == Phase.START
     if run.impulses.count and starting:
-        call(run.impulses.note_inputs, run.t, run.memory, run.memory, run.memory, run)
+        call_part(run, run.impulses.note_inputs)
     process_instant(run, starting)
     if run.impulses.count:
-        call(run.impulses.give_impulses, run.t, run.memory, run.memory, run.memory, run)
+        call_part(run, run.impulses.give_impulses)
     if run.logic.previews:
         recording.write_grid_row(run, run.t, run.t, run.memory)
         if run.status == Status.RUNNING:

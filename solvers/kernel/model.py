@@ -18,6 +18,12 @@ def evaluate(run: Run, routine: int, t: float, x: Doubles, out: Doubles) -> None
 
 
 @native
+def call_part(run: Run, entry_point: int) -> None:
+    """Call a part of the kernel that is compiled on its own. It takes a routine's arguments, and acts on the run."""
+    call(entry_point, run.t, run.memory, run.memory, run.memory, run)
+
+
+@native
 def keep_fault(run: Run, t: float, x: Doubles) -> None:
     """Keep the point at which something was not finite, for the error message to find the block."""
     fault = run.fault

@@ -8,8 +8,8 @@ at the end of each dwell, a short time that doubles while they keep doing so.
 import math
 
 from .clocks import time_tolerance
-from .model import evaluate
-from .native import call, native
+from .model import call_part, evaluate
+from .native import native
 from .recording import log_notice
 from .structs import Notice, Phase, Request, Run, Status
 
@@ -133,7 +133,7 @@ def ask(run: Run, request: int) -> bool:
     sliding = run.sliding
     sliding.request = request
     sliding.changed = 0
-    call(sliding.act, run.t, run.memory, run.memory, run.memory, run)
+    call_part(run, sliding.act)
     return sliding.changed != 0
 
 
@@ -180,7 +180,7 @@ def choose_surfaces(run: Run) -> bool:
         for at in range(sliding.contact_count):
             needed = needed or run.memory[sliding.contact_requests[at]] > 0
         if needed:
-            call(sliding.load, run.t, run.memory, run.memory, run.memory, run)
+            call_part(run, sliding.load)
             sliding.load = 0
     return sliding.act != 0 and run.status == Status.RUNNING and ask(run, Request.DECIDE.value)
 

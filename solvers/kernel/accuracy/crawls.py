@@ -98,7 +98,7 @@ def _stays_near(run: Run, rate: float) -> bool:
 def _is_bounded_from_start(run: Run) -> bool:
     """Whether that rate stays near its first stage, with more room above, as the first may be small by chance."""
     first = abs(run.stepper.k[0][run.crawl.state])
-    return _stays_near(run, first) or _stays_near(run, first * _BOUNDED_RANGE)
+    return bool(first / _BOUNDED_RANGE < _largest_rate(run) < first * _BOUNDED_RANGE * _BOUNDED_RANGE)
 
 
 @native

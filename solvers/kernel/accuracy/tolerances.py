@@ -90,9 +90,8 @@ def _follow_groups(run: Run, new: Doubles) -> None:
         if groups[i] and new[i]:
             remaining[groups[i]] = max(remaining[groups[i]], abs(new[i]) / tolerances.peaks[i])
     for group in range(1, tolerances.group_count + 1):
-        remaining[group] = (
-            remaining[group] if remaining[group] else 1.0
-        )  # What is exactly zero has nothing to grow from.
+        if not remaining[group]:  # What is exactly zero has nothing to grow from.
+            remaining[group] = 1.0
     for i in range(run.n):
         tolerances.sizes[i] = min(tolerances.sizes[i], decayed_peak(run, i))
         tolerances.absolute[i] = tolerances.shares[i] * tolerances.sizes[i] + tolerances.noise[i] + LEAST_TOLERANCE
